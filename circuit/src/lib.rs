@@ -1,0 +1,1 @@
+//! The private SELECT circuit and its planner.

@@ -1,0 +1,1 @@
+//! Ask a hushql server a question that it cannot read.

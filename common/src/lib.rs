@@ -1,0 +1,5 @@
+//! What a hushql client and server agree on: schema, value codes, public plan, messages, limits.
+
+pub mod plan;
+pub mod schema;
+pub mod shard;

@@ -1,0 +1,75 @@
+//! The public plan: all that the server is told about a query. It never holds a constant.
+
+use serde::{Deserialize, Serialize};
+
+/// A query with its constants taken out.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Question {
+    /// The shape of the `WHERE` clause.
+    pub filter: Filter,
+    /// What comes back.
+    pub output: Output,
+}
+
+/// The shape of a `WHERE` clause.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Filter {
+    /// The column equals one constant.
+    Equal {
+        /// An index into the schema's columns.
+        column: usize,
+    },
+}
+
+/// What a query returns.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Output {
+    /// The number of matching rows.
+    Count,
+    /// The matching rows.
+    Rows {
+        /// The columns that travel, ascending and without repeats. They include the filter's,
+        /// so that the client can check the predicate again.
+        columns: Vec<usize>,
+        /// The reply has room for this many rows, except with probability 2^-20.
+        max_rows: u64,
+    },
+}
+
+/// Public randomness, fresh for each query: it keys the text hash and the dealing of rows.
+pub type Salt = [u8; 16];
+
+/// A question, and the circuit that answers it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Plan {
+    /// What is asked.
+    pub question: Question,
+    /// See [`Salt`].
+    pub salt: Salt,
+    /// How values are cut into digits, for each condition of the filter from left to right.
+    pub codes: Vec<Code>,
+    /// The reply's shape.
+    pub layout: Layout,
+    /// How many primes of the ciphertext modulus the query starts with.
+    pub primes: usize,
+}
+
+/// A value's code has `digits` digits in base `base`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Code {
+    /// The number of values that a digit takes.
+    pub base: u32,
+    /// h, the number of digits.
+    pub digits: u32,
+}
+
+/// How slots are grouped into lanes, and how much room each lane has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Layout {
+    /// The slots in one lane, a power of two.
+    pub width: u32,
+    /// Blocks are dealt to this many groups, and each group has lanes of its own.
+    pub groups: u32,
+    /// K, the places in one lane. Zero for a count.
+    pub places: u32,
+}

@@ -1,0 +1,1 @@
+//! BFV parameters and evaluators for hushql.
