@@ -1,1 +1,8 @@
 //! Files in, shards out.
+
+mod error;
+mod read;
+mod records;
+
+pub use error::{Cause, ReadError};
+pub use read::{ReadOptions, read_file};
