@@ -14,6 +14,11 @@ pub fn normalise(text: &str) -> Cow<'_, str> {
     }
 }
 
+/// Whether the text is a real date, written as `YYYY-MM-DD`.
+pub fn is_date(text: &str) -> bool {
+    day_number(text).is_some()
+}
+
 /// An exact decimal of any length, borrowed from its spelling.
 #[derive(Clone, Copy)]
 pub(crate) struct Decimal<'a> {

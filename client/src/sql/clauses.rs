@@ -1,0 +1,197 @@
+//! Takes a statement apart clause by clause.
+//!
+//! The parser's structs are destructured without `..`, so that a clause which a later release
+//! adds fails to compile instead of being ignored.
+
+use sqlparser::ast::{self, GroupByExpr, SelectFlavor, SetExpr, TableFactor};
+use sqlparser::dialect::GenericDialect;
+use sqlparser::parser::Parser;
+use sqlparser::tokenizer::{Token, Tokenizer};
+
+use super::error::{syntax, unsupported};
+use super::expression::Scope;
+use super::{MAX_BYTES, MAX_DEPTH, MAX_TOKENS, Name, SqlError, Statement};
+
+/// Parses one `SELECT`, and refuses by name whatever hushql would not carry out.
+pub fn parse(text: &str) -> Result<Statement, SqlError> {
+    if text.len() > MAX_BYTES {
+        return Err(SqlError::TooLong);
+    }
+    let tokens = Tokenizer::new(&GenericDialect, text)
+        .tokenize_with_location()
+        .map_err(syntax)?;
+    let significant = || {
+        tokens
+            .iter()
+            .filter(|t| !matches!(t.token, Token::Whitespace(_)))
+    };
+    if significant().count() > MAX_TOKENS {
+        return Err(SqlError::TooLong);
+    }
+    let verb = significant().find_map(|token| match &token.token {
+        Token::Word(word) => Some(word.value.to_uppercase()),
+        _ => None,
+    });
+    let mut parser = Parser::new(&GenericDialect)
+        .with_recursion_limit(MAX_DEPTH)
+        .with_tokens_with_locations(tokens);
+    let statements = parser.parse_statements().map_err(syntax)?;
+    // The parser stops without complaint at the word END.
+    parser.expect_token(&Token::EOF).map_err(syntax)?;
+    match &statements[..] {
+        [] => Err(SqlError::Empty),
+        [ast::Statement::Query(inner)] => query(inner),
+        [_] => Err(unsupported(verb.unwrap_or_default())),
+        _ => Err(unsupported("more than one statement")),
+    }
+}
+
+fn query(outer: &ast::Query) -> Result<Statement, SqlError> {
+    let ast::Query {
+        with,
+        body,
+        order_by,
+        limit_clause,
+        fetch,
+        locks,
+        for_clause,
+        settings,
+        format_clause,
+        pipe_operators,
+    } = outer;
+    refuse(&[
+        (with.is_some(), "WITH"),
+        (order_by.is_some(), "ORDER BY"),
+        (limit_clause.is_some(), "LIMIT or OFFSET"),
+        (fetch.is_some(), "FETCH"),
+        (!locks.is_empty(), "FOR UPDATE or FOR SHARE"),
+        (for_clause.is_some(), "FOR"),
+        (settings.is_some(), "SETTINGS"),
+        (format_clause.is_some(), "FORMAT"),
+        (!pipe_operators.is_empty(), "the pipe operator"),
+    ])?;
+    match &**body {
+        SetExpr::Select(inner) => select(inner),
+        SetExpr::Query(inner) => query(inner),
+        SetExpr::SetOperation { op, .. } => Err(unsupported(op.to_string())),
+        SetExpr::Values(_) => Err(unsupported("VALUES")),
+        _ => Err(unsupported("a statement other than SELECT")),
+    }
+}
+
+fn select(select: &ast::Select) -> Result<Statement, SqlError> {
+    let ast::Select {
+        select_token: _,
+        distinct,
+        top,
+        top_before_distinct: _,
+        projection,
+        exclude,
+        into,
+        from,
+        lateral_views,
+        prewhere,
+        selection,
+        group_by,
+        cluster_by,
+        distribute_by,
+        sort_by,
+        having,
+        named_window,
+        qualify,
+        window_before_qualify: _,
+        value_table_mode,
+        connect_by,
+        flavor,
+    } = select;
+    refuse(&[
+        (distinct.is_some(), "DISTINCT"),
+        (top.is_some(), "TOP"),
+        (exclude.is_some(), "EXCLUDE"),
+        (into.is_some(), "INTO"),
+        (!lateral_views.is_empty(), "LATERAL VIEW"),
+        (prewhere.is_some(), "PREWHERE"),
+        (
+            *group_by != GroupByExpr::Expressions(vec![], vec![]),
+            "GROUP BY",
+        ),
+        (!cluster_by.is_empty(), "CLUSTER BY"),
+        (!distribute_by.is_empty(), "DISTRIBUTE BY"),
+        (!sort_by.is_empty(), "SORT BY"),
+        (having.is_some(), "HAVING"),
+        (!named_window.is_empty(), "WINDOW"),
+        (qualify.is_some(), "QUALIFY"),
+        (value_table_mode.is_some(), "SELECT AS"),
+        (connect_by.is_some(), "CONNECT BY"),
+        (*flavor != SelectFlavor::Standard, "FROM before SELECT"),
+        (projection.is_empty(), "a SELECT of no columns"),
+    ])?;
+    let (table, alias) = match &from[..] {
+        [] => return Err(unsupported("a SELECT without FROM")),
+        [only] if only.joins.is_empty() => table(&only.relation)?,
+        _ => return Err(unsupported("JOIN")),
+    };
+    let scope = Scope {
+        table: alias.as_ref().unwrap_or(&table),
+    };
+    let projection = scope.projection(projection)?;
+    let selection = selection
+        .as_ref()
+        .ok_or_else(|| unsupported("a SELECT without WHERE"))?;
+    let predicate = scope.predicate(selection)?;
+    Ok(Statement {
+        table,
+        projection,
+        predicate,
+    })
+}
+
+/// The table's name and its alias.
+fn table(relation: &TableFactor) -> Result<(Name, Option<Name>), SqlError> {
+    let TableFactor::Table {
+        name,
+        alias,
+        args,
+        with_hints,
+        version,
+        with_ordinality,
+        partitions,
+        json_path,
+        sample,
+        index_hints,
+    } = relation
+    else {
+        return Err(unsupported("a subquery, JOIN or function in FROM"));
+    };
+    refuse(&[
+        (args.is_some(), "a function in FROM"),
+        (
+            !with_hints.is_empty() || !index_hints.is_empty(),
+            "a table hint",
+        ),
+        (version.is_some(), "a table version"),
+        (*with_ordinality, "WITH ORDINALITY"),
+        (!partitions.is_empty(), "PARTITION"),
+        (json_path.is_some(), "a JSON path"),
+        (sample.is_some(), "TABLESAMPLE"),
+        (
+            alias.as_ref().is_some_and(|a| !a.columns.is_empty()),
+            "renaming columns in FROM",
+        ),
+    ])?;
+    let [ast::ObjectNamePart::Identifier(ident)] = &name.0[..] else {
+        return Err(unsupported("a table name with a dot"));
+    };
+    Ok((
+        Name::new(ident),
+        alias.as_ref().map(|alias| Name::new(&alias.name)),
+    ))
+}
+
+/// Refuses the first clause that is present.
+pub(super) fn refuse(clauses: &[(bool, &str)]) -> Result<(), SqlError> {
+    match clauses.iter().find(|(present, _)| *present) {
+        Some((_, name)) => Err(unsupported(*name)),
+        None => Ok(()),
+    }
+}

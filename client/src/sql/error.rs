@@ -1,0 +1,80 @@
+//! Why a statement is refused.
+
+use std::fmt;
+
+use sqlparser::parser::ParserError;
+
+use super::{MAX_BYTES, MAX_DEPTH, MAX_TOKENS};
+
+/// Why a statement is refused. Nothing has been sent about it.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum SqlError {
+    /// There is no statement.
+    #[error("the SQL is empty")]
+    Empty,
+    /// The statement is too long.
+    #[error("the SQL is over the limit of {MAX_BYTES} bytes or {MAX_TOKENS} words and signs")]
+    TooLong,
+    /// The statement is nested too deeply.
+    #[error("the SQL is nested beyond the limit of {MAX_DEPTH} levels")]
+    TooDeep,
+    /// It is not SQL.
+    #[error("bad SQL: {0}")]
+    Syntax(SyntaxError),
+    /// It is SQL that hushql does not run.
+    #[error("{0} is not supported; hushql runs SELECT … FROM table WHERE column = constant")]
+    Unsupported(String),
+    /// Both sides of a comparison are names.
+    #[error("comparing two columns is not supported; put text in single quotes: name = 'text'")]
+    TwoColumns,
+    /// The statement names another table.
+    #[error("there is no table {name:?}; the table is called {actual:?}")]
+    UnknownTable {
+        /// The name in the statement.
+        name: String,
+        /// The name that would be right.
+        actual: String,
+    },
+    /// The table has no such column.
+    #[error("there is no column {name:?}; the nearest is {nearest:?}")]
+    UnknownColumn {
+        /// The name in the statement.
+        name: String,
+        /// The column whose name is most like it.
+        nearest: String,
+    },
+    /// Several columns differ from the name only in case.
+    #[error("the name {0:?} fits several columns; spell it in the same case as the header")]
+    AmbiguousColumn(String),
+}
+
+/// The parser's complaint. `Display` is for the statement's author and may quote the word at
+/// fault, which can be a constant; `Debug` withholds it.
+#[derive(Clone, PartialEq, Eq)]
+pub struct SyntaxError(String);
+
+impl fmt::Display for SyntaxError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl fmt::Debug for SyntaxError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("..")
+    }
+}
+
+pub(super) fn syntax(error: impl Into<ParserError>) -> SqlError {
+    match error.into() {
+        ParserError::RecursionLimitExceeded => SqlError::TooDeep,
+        ParserError::TokenizerError(message) | ParserError::ParserError(message) => {
+            SqlError::Syntax(SyntaxError(message))
+        }
+    }
+}
+
+pub(super) fn unsupported(what: impl Into<String>) -> SqlError {
+    SqlError::Unsupported(what.into())
+}

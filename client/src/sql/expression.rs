@@ -1,0 +1,217 @@
+//! Reads the select list and the `WHERE` clause.
+
+use sqlparser::ast::{
+    self, BinaryOperator, DataType, Expr, FunctionArg, FunctionArgExpr, FunctionArguments,
+    ObjectNamePart, SelectItem, SelectItemQualifiedWildcardKind, UnaryOperator, Value,
+};
+
+use super::clauses::refuse;
+use super::error::unsupported;
+use super::{Constant, Item, Name, Predicate, Projection, SqlError};
+
+/// What names in expressions may be qualified by.
+pub(super) struct Scope<'a> {
+    pub(super) table: &'a Name,
+}
+
+enum Operand {
+    Column(Name),
+    Constant(Constant),
+}
+
+impl Scope<'_> {
+    pub(super) fn projection(&self, items: &[SelectItem]) -> Result<Projection, SqlError> {
+        match items {
+            [SelectItem::UnnamedExpr(expr)] if is_count(expr) => Ok(Projection::Count {
+                heading: "count".into(),
+            }),
+            [SelectItem::ExprWithAlias { expr, alias }] if is_count(expr) => {
+                Ok(Projection::Count {
+                    heading: alias.value.clone(),
+                })
+            }
+            _ => items
+                .iter()
+                .map(|i| self.item(i))
+                .collect::<Result<_, _>>()
+                .map(Projection::Items),
+        }
+    }
+
+    pub(super) fn predicate(&self, expr: &Expr) -> Result<Predicate, SqlError> {
+        let (left, right) = match expr {
+            Expr::Nested(inner) => return self.predicate(inner),
+            Expr::BinaryOp {
+                left,
+                op: BinaryOperator::Eq,
+                right,
+            } => (left, right),
+            _ => return Err(unsupported(describe(expr))),
+        };
+        match (self.operand(left)?, self.operand(right)?) {
+            (Operand::Column(column), Operand::Constant(constant))
+            | (Operand::Constant(constant), Operand::Column(column)) => {
+                Ok(Predicate::Equal { column, constant })
+            }
+            (Operand::Column(_), Operand::Column(_)) => Err(SqlError::TwoColumns),
+            (Operand::Constant(_), Operand::Constant(_)) => {
+                Err(unsupported("comparing two constants"))
+            }
+        }
+    }
+
+    fn item(&self, item: &SelectItem) -> Result<Item, SqlError> {
+        let (expr, alias) = match item {
+            SelectItem::UnnamedExpr(expr) => (expr, None),
+            SelectItem::ExprWithAlias { expr, alias } => (expr, Some(alias.value.clone())),
+            SelectItem::Wildcard(options) => return wildcard(options),
+            SelectItem::QualifiedWildcard(qualifier, options) => {
+                if let SelectItemQualifiedWildcardKind::ObjectName(name) = qualifier
+                    && let [ObjectNamePart::Identifier(table)] = &name.0[..]
+                {
+                    Name::new(table).expect_table(&self.table.text)?;
+                    return wildcard(options);
+                }
+                return Err(unsupported("`.*` on anything but the table"));
+            }
+        };
+        match self.operand(expr)? {
+            Operand::Column(name) => Ok(Item::Column { name, alias }),
+            Operand::Constant(_) => Err(unsupported("a constant in the select list")),
+        }
+    }
+
+    fn operand(&self, expr: &Expr) -> Result<Operand, SqlError> {
+        match expr {
+            Expr::Nested(inner) => self.operand(inner),
+            Expr::Identifier(ident) => Ok(Operand::Column(Name::new(ident))),
+            Expr::CompoundIdentifier(parts) if parts.len() == 2 => {
+                Name::new(&parts[0]).expect_table(&self.table.text)?;
+                Ok(Operand::Column(Name::new(&parts[1])))
+            }
+            // The parser takes a bare `user` for a call, but it is a common name for a column.
+            Expr::Function(call)
+                if call.args == FunctionArguments::None && is_named(call, "user") =>
+            {
+                Ok(Operand::Column(Name {
+                    text: call.name.to_string(),
+                }))
+            }
+            _ => constant(expr)
+                .map(Operand::Constant)
+                .ok_or_else(|| unsupported(describe(expr))),
+        }
+    }
+}
+
+fn constant(expr: &Expr) -> Option<Constant> {
+    let text = match expr {
+        Expr::Value(literal) => match &literal.value {
+            Value::Null => return Some(Constant(None)),
+            Value::Number(text, false)
+            | Value::SingleQuotedString(text)
+            | Value::NationalStringLiteral(text) => text.clone(),
+            _ => return None,
+        },
+        Expr::TypedString(typed) if typed.data_type == DataType::Date => {
+            typed.value.value.clone().into_string()?
+        }
+        Expr::UnaryOp {
+            op: sign @ (UnaryOperator::Minus | UnaryOperator::Plus),
+            expr,
+        } => {
+            let Expr::Value(ast::ValueWithSpan {
+                value: Value::Number(digits, false),
+                ..
+            }) = &**expr
+            else {
+                return None;
+            };
+            format!("{sign}{digits}")
+        }
+        _ => return None,
+    };
+    Some(Constant(Some(text)))
+}
+
+fn wildcard(options: &ast::WildcardAdditionalOptions) -> Result<Item, SqlError> {
+    let ast::WildcardAdditionalOptions {
+        wildcard_token: _,
+        opt_ilike,
+        opt_exclude,
+        opt_except,
+        opt_replace,
+        opt_rename,
+    } = options;
+    refuse(&[
+        (opt_ilike.is_some(), "* ILIKE"),
+        (opt_exclude.is_some(), "* EXCLUDE"),
+        (opt_except.is_some(), "* EXCEPT"),
+        (opt_replace.is_some(), "* REPLACE"),
+        (opt_rename.is_some(), "* RENAME"),
+    ])?;
+    Ok(Item::AllColumns)
+}
+
+/// Whether this is exactly `COUNT(*)`.
+fn is_count(expr: &Expr) -> bool {
+    let Expr::Function(
+        call @ ast::Function {
+            name: _,
+            uses_odbc_syntax: _,
+            parameters: FunctionArguments::None,
+            args: FunctionArguments::List(list),
+            filter: None,
+            null_treatment: None,
+            over: None,
+            within_group,
+        },
+    ) = expr
+    else {
+        return false;
+    };
+    is_named(call, "count")
+        && within_group.is_empty()
+        && list.duplicate_treatment.is_none()
+        && list.clauses.is_empty()
+        && list.args == [FunctionArg::Unnamed(FunctionArgExpr::Wildcard)]
+}
+
+fn is_named(call: &ast::Function, name: &str) -> bool {
+    call.name.to_string().eq_ignore_ascii_case(name)
+}
+
+/// Names an expression's outermost construct, without quoting any constant in it.
+fn describe(expr: &Expr) -> String {
+    let name = match expr {
+        Expr::BinaryOp { op, .. } => return format!("the operator {op}"),
+        Expr::UnaryOp { op, .. } => return format!("the operator {op}"),
+        Expr::Function(call) if call.over.is_some() => "OVER",
+        Expr::Function(call) if call.filter.is_some() => "FILTER",
+        Expr::Function(call) if is_named(call, "count") => "any COUNT but a lone COUNT(*)",
+        Expr::Function(call) => return format!("the function {}", call.name),
+        Expr::Between { .. } => "BETWEEN",
+        Expr::InList { .. } | Expr::InSubquery { .. } | Expr::InUnnest { .. } => "IN",
+        Expr::Like { .. } => "LIKE",
+        Expr::ILike { .. } => "ILIKE",
+        Expr::SimilarTo { .. } => "SIMILAR TO",
+        Expr::RLike { .. } => "REGEXP",
+        Expr::IsNull(_) => "IS NULL",
+        Expr::IsNotNull(_) => "IS NOT NULL",
+        Expr::IsTrue(_) | Expr::IsNotTrue(_) => "IS TRUE",
+        Expr::IsFalse(_) | Expr::IsNotFalse(_) => "IS FALSE",
+        Expr::IsDistinctFrom(..) | Expr::IsNotDistinctFrom(..) => "IS DISTINCT FROM",
+        Expr::Case { .. } => "CASE",
+        Expr::Cast { .. } | Expr::Convert { .. } => "CAST",
+        Expr::Collate { .. } => "COLLATE",
+        Expr::Trim { .. } => "TRIM",
+        Expr::Substring { .. } => "SUBSTRING",
+        Expr::Extract { .. } => "EXTRACT",
+        Expr::Subquery(_) | Expr::Exists { .. } => "a subquery",
+        Expr::Identifier(_) => "a column alone as a condition",
+        Expr::CompoundIdentifier(_) => "a dotted name in this place",
+        Expr::Value(_) | Expr::TypedString(_) => "this kind of constant, or one in this place,",
+        _ => "an expression other than a column or a constant",
+    };
+    name.into()
+}

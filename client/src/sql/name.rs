@@ -1,0 +1,61 @@
+//! How names in a statement find their table and columns.
+
+use hushql_common::schema::Schema;
+use hushql_common::value::normalise;
+use sqlparser::ast::Ident;
+
+use super::SqlError;
+
+/// A name, quoted or not. Case matters only where it tells two columns apart.
+#[derive(Clone, Debug)]
+pub(super) struct Name {
+    pub(super) text: String,
+}
+
+impl Name {
+    pub(super) fn new(ident: &Ident) -> Self {
+        Self {
+            text: normalise(&ident.value).into_owned(),
+        }
+    }
+
+    /// Checks that this names the table `actual`.
+    pub(super) fn expect_table(&self, actual: &str) -> Result<(), SqlError> {
+        if fold(&self.text) == fold(actual) {
+            return Ok(());
+        }
+        Err(SqlError::UnknownTable {
+            name: self.text.clone(),
+            actual: actual.into(),
+        })
+    }
+
+    /// The index of the column that this names.
+    pub(super) fn column(&self, schema: &Schema) -> Result<usize, SqlError> {
+        let names = || schema.columns.iter().map(|column| column.name.as_str());
+        if let Some(exact) = names().position(|name| normalise(name) == self.text) {
+            return Ok(exact);
+        }
+        let folded = fold(&self.text);
+        let mut fits = names().enumerate().filter(|(_, name)| fold(name) == folded);
+        match (fits.next(), fits.next()) {
+            (Some((index, _)), None) => Ok(index),
+            (Some(_), Some(_)) => Err(SqlError::AmbiguousColumn(self.text.clone())),
+            (None, _) => {
+                // The distance takes quadratic time, so very long names are judged by their start.
+                let start = |name: &str| fold(name).chars().take(64).collect::<String>();
+                let wanted = start(&self.text);
+                let nearest =
+                    names().min_by_key(|name| strsim::osa_distance(&wanted, &start(name)));
+                Err(SqlError::UnknownColumn {
+                    name: self.text.clone(),
+                    nearest: nearest.unwrap_or_default().into(),
+                })
+            }
+        }
+    }
+}
+
+fn fold(name: &str) -> String {
+    normalise(name).to_lowercase()
+}
