@@ -1,0 +1,198 @@
+//! The messages between client and coordinator, and between coordinator and worker.
+//!
+//! None has a field for a constant, SQL text or a secret key. `P` is the public plan of the
+//! scheme in use. Variants are encoded by position, so new ones go last.
+
+use std::fmt;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+use crate::codec::CodecError;
+use crate::plan::Plan;
+use crate::schema::Schema;
+
+/// From client to coordinator. One conversation carries one query.
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Request<P = Plan> {
+    /// Opens the conversation, and pins the table's current version until it ends.
+    Describe {
+        /// The table's name.
+        table: String,
+    },
+    /// Follows [`Response::Schema`].
+    Query(EncryptedQuery<P>),
+    /// The evaluation keys, in answer to [`Response::NeedKeys`].
+    Keys(Bytes),
+}
+
+/// From coordinator to client.
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Response {
+    /// The schema of the pinned version.
+    Schema(Arc<Schema>),
+    /// The coordinator does not hold the keys that the query names.
+    NeedKeys,
+    /// The fraction of the scan that is done. Sent by the clock, any number of times.
+    Progress(f64),
+    /// The encrypted answer, which ends the conversation.
+    Reply {
+        /// The counts n, and the rows R' unless only a count was asked for.
+        ciphertexts: Vec<Bytes>,
+        /// How many workers had a task.
+        workers_used: u32,
+    },
+    /// Ends the conversation with no answer.
+    Failed(Failure),
+}
+
+/// From coordinator to worker. One stream carries one task, and closing it cancels the task.
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Order<P = Plan> {
+    /// Opens the stream: match these rows against this query.
+    Match {
+        /// The rows.
+        part: TablePart,
+        /// The query, as the client sent it.
+        query: EncryptedQuery<P>,
+    },
+    /// The evaluation keys, in answer to [`Report::NeedKeys`].
+    Keys(Bytes),
+    /// Follows [`Report::Total`].
+    Select {
+        /// The encrypted number of matches in the tasks before this one.
+        offset: Vec<Bytes>,
+    },
+}
+
+/// From worker to coordinator.
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Report {
+    /// The worker does not hold the keys that the query names.
+    NeedKeys,
+    /// The fraction of the task that is done. Sent by the clock while the worker is busy.
+    Progress(f64),
+    /// The encrypted number of matches in this task.
+    Total(Vec<Bytes>),
+    /// This task's share of R', which ends the stream.
+    Share(Vec<Bytes>),
+    /// Ends the stream with no share.
+    Failed(Failure),
+}
+
+/// All that the server gets of a query.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct EncryptedQuery<P = Plan> {
+    /// The query's public shape.
+    pub plan: P,
+    /// The evaluation keys to compute with.
+    pub keys: KeyId,
+    /// The encrypted constants.
+    pub ciphertexts: Vec<Bytes>,
+}
+
+/// Some or all of the shards of one version of a table.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct TablePart {
+    /// The whole version's schema, which names the table.
+    pub schema: Arc<Schema>,
+    /// The version's number. A version never changes.
+    pub version: u64,
+    /// The shards, in table order.
+    pub shards: Vec<ShardRef>,
+}
+
+/// Names a shard within one version of a table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ShardRef {
+    /// The table's number for the shard's first row.
+    pub first_row: u64,
+    /// The rows in the shard.
+    pub rows: u64,
+}
+
+/// Names evaluation keys by their BLAKE3 digest, so that nobody can replace another's in a cache.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct KeyId([u8; 32]);
+
+impl KeyId {
+    /// The name of these serialised keys.
+    pub fn of(keys: &[u8]) -> Self {
+        Self(blake3::hash(keys).into())
+    }
+
+    /// Checks that this is the name of `keys`.
+    pub fn verify(self, keys: &[u8]) -> Result<(), Failure> {
+        if self == Self::of(keys) {
+            Ok(())
+        } else {
+            Err(Failure::invalid(
+                "the evaluation keys are not those that the query names",
+            ))
+        }
+    }
+}
+
+/// Why the server side gave no answer.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[error("{message}")]
+pub struct Failure {
+    /// Whose fault it is.
+    pub kind: FailureKind,
+    /// The cause, for a person to read.
+    pub message: String,
+}
+
+/// Whose fault a [`Failure`] is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum FailureKind {
+    /// The user's: the request is well formed, but asks for what the server does not serve.
+    Refused,
+    /// The peer's: a message is malformed or out of turn.
+    Invalid,
+    /// The network's or a machine's: the same work may succeed elsewhere.
+    Unavailable,
+    /// The server's own.
+    Internal,
+}
+
+impl Failure {
+    /// A failure of kind [`FailureKind::Refused`].
+    pub fn refused(cause: impl fmt::Display) -> Self {
+        Self::new(FailureKind::Refused, cause)
+    }
+
+    /// A failure of kind [`FailureKind::Invalid`].
+    pub fn invalid(cause: impl fmt::Display) -> Self {
+        Self::new(FailureKind::Invalid, cause)
+    }
+
+    /// A failure of kind [`FailureKind::Unavailable`].
+    pub fn unavailable(cause: impl fmt::Display) -> Self {
+        Self::new(FailureKind::Unavailable, cause)
+    }
+
+    /// A failure of kind [`FailureKind::Internal`].
+    pub fn internal(cause: impl fmt::Display) -> Self {
+        Self::new(FailureKind::Internal, cause)
+    }
+
+    /// The same failure, saying where it happened.
+    pub fn at(self, place: impl fmt::Display) -> Self {
+        Self::new(self.kind, format_args!("{place}: {}", self.message))
+    }
+
+    fn new(kind: FailureKind, cause: impl fmt::Display) -> Self {
+        Self {
+            kind,
+            message: cause.to_string(),
+        }
+    }
+}
+
+impl From<CodecError> for Failure {
+    fn from(error: CodecError) -> Self {
+        Self::invalid(error)
+    }
+}
