@@ -1,0 +1,73 @@
+//! Values as digits: exact for numbers and dates, a salted hash for text.
+
+use hushql_common::plan::{Code, Salt};
+use hushql_common::schema::{Domain, Key, Schema};
+use hushql_lattice::params::SLOTS;
+use siphasher::sip::SipHasher13;
+
+use crate::block::Block;
+use crate::lanes::Lanes;
+
+/// Some row collides with a text constant with probability at most 2^-20.
+const COLLISION_BITS: u32 = 20;
+
+const MAX_BASE: u32 = 64;
+const MAX_DIGITS: u32 = 64;
+
+/// Stands for a digit of a NULL or of padding.
+pub(crate) const ABSENT: u8 = u8::MAX;
+
+/// Every code that can tell a column's values apart, with the least base for each length.
+pub(crate) fn candidates(schema: &Schema, column: usize) -> Vec<Code> {
+    let largest = match schema.domain(column) {
+        Domain::Hashed => (u128::from(schema.rows.max(1)) << COLLISION_BITS) - 1,
+        Domain::Ordinal { largest } => largest.max(1),
+    };
+    let code = |base: u32| Code {
+        base,
+        digits: largest.ilog(base.into()) + 1,
+    };
+    let mut codes: Vec<_> = (2..=MAX_BASE)
+        .map(code)
+        .filter(|code| code.digits <= MAX_DIGITS)
+        .collect();
+    codes.dedup_by_key(|code| code.digits);
+    codes
+}
+
+/// A key's digits, least significant first.
+pub(crate) fn digits(code: Code, salt: &Salt, key: &Key) -> impl Iterator<Item = u8> + use<> {
+    let mut rest = match key {
+        Key::Text(text) => SipHasher13::new_with_key(salt).hash(text.as_bytes()).into(),
+        Key::Ordinal(ordinal) => *ordinal,
+    };
+    (0..code.digits).map(move |_| {
+        // A wide division costs several narrow ones.
+        let quotient = match u64::try_from(rest) {
+            Ok(narrow) => (narrow / u64::from(code.base)).into(),
+            Err(_) => rest / u128::from(code.base),
+        };
+        (std::mem::replace(&mut rest, quotient) - quotient * u128::from(code.base)) as u8
+    })
+}
+
+/// Each digit of a block's cells in one column, by slot.
+pub(crate) fn of_block(
+    schema: &Schema,
+    lanes: &Lanes,
+    block: &Block,
+    column: usize,
+    code: Code,
+    salt: &Salt,
+) -> Vec<Vec<u8>> {
+    let mut by_digit = vec![vec![ABSENT; SLOTS]; code.digits as usize];
+    for row in block.rows(lanes) {
+        if let Some(key) = schema.key(column, row.cell(column)) {
+            by_digit
+                .iter_mut()
+                .zip(digits(code, salt, &key))
+                .for_each(|(slots, digit)| slots[row.slot] = digit);
+        }
+    }
+    by_digit
+}

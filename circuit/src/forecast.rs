@@ -1,0 +1,215 @@
+//! Checks a plan, and runs its circuit on the noise model to learn what it leaves and costs.
+
+use hushql_common::plan::{Filter, Layout, Output, Plan, Question};
+use hushql_common::schema::Schema;
+use hushql_lattice::format::Kind;
+use hushql_lattice::params::{MAX_PRIMES, ORBIT, PLAIN, SLOTS};
+use hushql_lattice::{Adder, Estimate, Evaluator, Noise};
+
+use crate::block::Block;
+use crate::lanes::{self, Lanes, MAX_PLACES};
+use crate::progress::Progress;
+use crate::{Error, Result, code, expand, flags, rank, record, reply, select};
+
+/// A count lives in Z_t, and the narrowest lane has one row of each block.
+pub(crate) const MAX_ROWS: u64 = (PLAIN as u64 - 1) * SLOTS as u64;
+
+/// The most bytes in a reply.
+pub(crate) const MAX_REPLY_BYTES: u64 = 512 << 20;
+
+/// What a plan will take.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Forecast {
+    /// Λ, over all groups.
+    pub lanes: u64,
+    /// K.
+    pub places: u32,
+    /// The blocks of 16,384 rows that are scanned.
+    pub blocks: u64,
+    /// The bytes of ciphertext in the query.
+    pub bytes_up: u64,
+    /// The bytes of ciphertext in the reply.
+    pub bytes_down: u64,
+    /// The server's processor time with one worker, in NTT-times.
+    pub transforms: u64,
+    /// The noise budget that the reply has to spare.
+    pub spare_bits: f64,
+    pub(crate) query_ciphertexts: usize,
+    /// The primes of F, and so of totals and offsets.
+    pub(crate) flag_primes: usize,
+}
+
+/// The model's view of the flags, which do not depend on the layout.
+#[derive(Clone, Copy)]
+pub(crate) struct FlagForecast {
+    pub noise: Noise,
+    pub cost: f64,
+    pub query_ciphertexts: usize,
+    pub bytes_up: u64,
+}
+
+/// Checks that a plan, which may come from a peer, is well formed and within the noise budget.
+pub fn forecast(schema: &Schema, plan: &Plan) -> Result<Forecast> {
+    check_question(schema, &plan.question)?;
+    let Filter::Equal { column } = plan.question.filter;
+    let codes_fit =
+        matches!(&plan.codes[..], [code] if code::candidates(schema, column).contains(code));
+    require(codes_fit, "its digits do not fit the column")?;
+    require(
+        (1..=MAX_PRIMES).contains(&plan.primes),
+        "its number of primes is out of range",
+    )?;
+    require(
+        layout_fits(schema, &plan.question.output, plan.layout),
+        "its lanes do not fit the table",
+    )?;
+    require(
+        reply_bytes(schema, &plan.question.output, plan.layout) <= MAX_REPLY_BYTES,
+        "its reply is too large",
+    )?;
+    let forecast = of_selection(schema, plan, of_flags(schema, plan)?)?;
+    require(forecast.spare_bits >= 0.0, "it is past the noise budget")?;
+    Ok(forecast)
+}
+
+pub(crate) fn check_question(schema: &Schema, question: &Question) -> Result<()> {
+    if schema.rows > MAX_ROWS {
+        return Err(Error::Refused(format!(
+            "the table has {} rows, over the limit of {MAX_ROWS}",
+            schema.rows
+        )));
+    }
+    let Filter::Equal { column } = question.filter;
+    require(
+        column < schema.columns.len(),
+        "it names a column that the table lacks",
+    )?;
+    let Output::Rows { columns, .. } = &question.output else {
+        return Ok(());
+    };
+    let exist = columns
+        .last()
+        .is_some_and(|&last| last < schema.columns.len());
+    require(
+        exist && columns.is_sorted_by(|a, b| a < b),
+        "its columns are not a list of the table's",
+    )
+}
+
+pub(crate) fn layout_fits(schema: &Schema, output: &Output, layout: Layout) -> bool {
+    let Layout {
+        width,
+        groups,
+        places,
+    } = layout;
+    let shape = match output {
+        Output::Count => (width, groups, places) == (1, 1, 0),
+        Output::Rows { .. } => {
+            // Dealing blocks to groups is even only where a block gives a lane one row.
+            let most_groups = if width == 1 {
+                lanes::blocks(schema.rows).max(1)
+            } else {
+                1
+            };
+            width.is_power_of_two()
+                && width as usize <= ORBIT
+                && (1..=most_groups).contains(&groups.into())
+                && (1..=MAX_PLACES).contains(&places)
+        }
+    };
+    shape && Lanes::new(layout, schema.rows, Default::default()).capacity() < PLAIN.into()
+}
+
+pub(crate) fn reply_bytes(schema: &Schema, output: &Output, layout: Layout) -> u64 {
+    let lanes = Lanes::new(layout, schema.rows, Default::default());
+    (lanes.filled_groups() + reply::share_size(schema, output, &lanes)) as u64
+        * Kind::Reply.bytes() as u64
+}
+
+fn require(holds: bool, cause: &str) -> Result<()> {
+    if holds {
+        Ok(())
+    } else {
+        Err(Error::Invalid(format!("the plan is invalid: {cause}")))
+    }
+}
+
+/// Runs the match phase on one block and on none, which tells the cost of a block from the rest.
+pub(crate) fn of_flags(schema: &Schema, plan: &Plan) -> Result<FlagForecast> {
+    let (e, progress) = (Estimate::default(), Progress::default());
+    let query = vec![Noise::fresh(plan.primes); expand::ciphertexts(flags::entries(plan.codes[0]))];
+    flags::flags(&e, schema, plan, &query, &[], &progress)?;
+    let fixed = e.take_cost();
+    let noise = flags::flags(&e, schema, plan, &query, &[Block::default()], &progress)?[0];
+    Ok(FlagForecast {
+        noise,
+        cost: fixed + (e.take_cost() - fixed) * lanes::blocks(schema.rows) as f64,
+        query_ciphertexts: query.len(),
+        bytes_up: (query.len() * Kind::Query(plan.primes).bytes()) as u64,
+    })
+}
+
+/// Runs the rest on one block and one page, with the noise and the cost of all of them.
+pub(crate) fn of_selection(schema: &Schema, plan: &Plan, flags: FlagForecast) -> Result<Forecast> {
+    let (e, progress) = (Estimate::default(), Progress::default());
+    let lanes = Lanes::new(plan.layout, schema.rows, plan.salt);
+    let blocks = lanes::blocks(schema.rows);
+    let in_group = blocks.div_ceil(lanes.groups as u64).max(1) as f64;
+    // Equal blocks have equal flags, whose noises add in full.
+    let matches = flags.noise.times(in_group);
+    let (total, earlier) = rank::across_lanes(&e, &lanes, matches, &progress)?;
+    // Any of the blocks may be a task of its own, with its own rotations.
+    let counts = total.times(if lanes.width > 1 {
+        in_group.sqrt()
+    } else {
+        1.0
+    });
+    let mut cost = flags.cost + e.take_cost() * lanes.groups as f64;
+    let mut spare_bits = counts.spare_bits();
+    if let Output::Rows { columns, .. } = &plan.question.output {
+        let before = earlier.map_or(counts, |earlier| e.add(&earlier, &counts));
+        let moments = select::moments(&e, &flags.noise, &e.add(&before, &matches), lanes.places);
+        cost += e.take_cost() * blocks as f64;
+        let moments = vec![
+            moments
+                .iter()
+                .map(|moment| moment.times(in_group.sqrt()))
+                .collect();
+            2
+        ];
+        let gather = |blocks| {
+            select::gather(
+                &e,
+                &lanes,
+                &moments[..blocks],
+                1,
+                &|_, _, _, _| (),
+                &progress,
+                0.0,
+            )
+        };
+        gather(2)?;
+        let two_blocks = e.take_cost();
+        let sums = gather(1)?;
+        let one_block = e.take_cost();
+        let share = select::places(&e, &sums[0]);
+        let page = one_block + (two_blocks - one_block) * (in_group - 1.0) + e.take_cost();
+        cost += page * (lanes.groups * record::limbs(schema, columns).div_ceil(lanes.width)) as f64;
+        let spare = |place: &Noise| match e.primes(place) {
+            select::SHARE_PRIMES => place.spare_bits(),
+            _ => f64::NEG_INFINITY,
+        };
+        spare_bits = share.iter().map(spare).fold(spare_bits, f64::min);
+    }
+    Ok(Forecast {
+        lanes: (lanes.count() * lanes.groups) as u64,
+        places: plan.layout.places,
+        blocks,
+        bytes_up: flags.bytes_up,
+        bytes_down: reply_bytes(schema, &plan.question.output, plan.layout),
+        transforms: cost as u64,
+        spare_bits,
+        query_ciphertexts: flags.query_ciphertexts,
+        flag_primes: e.primes(&flags.noise),
+    })
+}

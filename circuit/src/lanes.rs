@@ -1,0 +1,179 @@
+//! Where a row sits: its block, group, lane and slot.
+//!
+//! Rows are dealt like cards. Each round gives one row to every lane, starting at a lane that
+//! the salt picks, so lanes are evenly filled and no order of the data can crowd one. A lane's
+//! slots are spread evenly round a cycle, so that a rotation keeps a value in its lane.
+
+use hushql_common::plan::{Layout, Salt};
+use hushql_lattice::Evaluator;
+use hushql_lattice::params::{CYCLE, ORBIT, SLOTS};
+use siphasher::sip::SipHasher13;
+
+/// A lane overflows with at most this probability, when no more than `max_rows` rows match.
+const OVERFLOW: f64 = 1.0 / (1 << 20) as f64;
+
+/// K beyond this would need more depth than any predicate leaves.
+pub(crate) const MAX_PLACES: u32 = 64;
+
+/// A layout, applied to a table.
+#[derive(Clone, Copy)]
+pub(crate) struct Lanes {
+    pub width: usize,
+    pub groups: usize,
+    pub places: usize,
+    rows: u64,
+    salt: Salt,
+}
+
+/// The blocks that this many rows fill.
+pub(crate) fn blocks(rows: u64) -> u64 {
+    rows.div_ceil(SLOTS as u64)
+}
+
+impl Lanes {
+    pub fn new(layout: Layout, rows: u64, salt: Salt) -> Self {
+        let [width, groups, places] =
+            [layout.width, layout.groups, layout.places].map(|n| n as usize);
+        Self {
+            width,
+            groups,
+            places,
+            rows,
+            salt,
+        }
+    }
+
+    /// The lanes in one group.
+    pub fn count(&self) -> usize {
+        SLOTS / self.width
+    }
+
+    /// The groups that hold a row: all of them, unless the table is empty.
+    pub fn filled_groups(&self) -> usize {
+        if self.rows == 0 { 0 } else { self.groups }
+    }
+
+    /// The most rows that one lane is dealt.
+    pub fn capacity(&self) -> u64 {
+        self.rows.div_ceil((self.count() * self.groups) as u64)
+    }
+
+    pub fn slot(&self, lane: usize, position: usize) -> usize {
+        let spacing = CYCLE / self.width;
+        lane / spacing * CYCLE + position * spacing + lane % spacing
+    }
+
+    /// The position within their lanes of each run of slots, and the run's length.
+    pub fn runs(&self) -> (impl Iterator<Item = usize>, usize) {
+        ((0..self.width).cycle(), CYCLE / self.width)
+    }
+
+    pub fn group_of(&self, block: u64) -> usize {
+        let groups = self.groups as u64;
+        ((block % groups + self.draw(b'g', block / groups) % groups) % groups) as usize
+    }
+
+    /// The lane and the position of each of these rows.
+    pub fn deal(&self, rows: std::ops::Range<u64>) -> impl Iterator<Item = (usize, usize)> {
+        let lanes = self.count() as u64;
+        let mut first_lane = (u64::MAX, 0);
+        rows.map(move |row| {
+            let round = row / lanes;
+            if first_lane.0 != round {
+                first_lane = (round, self.draw(b'l', round) % lanes);
+            }
+            (
+                ((row + first_lane.1) % lanes) as usize,
+                round as usize % self.width,
+            )
+        })
+    }
+
+    /// Moves the value at each position of a lane to the position before it, cyclically.
+    pub fn step<E: Evaluator>(&self, e: &E, a: &E::Vector) -> E::Vector {
+        (1..ORBIT / self.width).fold(e.rotate(a), |a, _| e.rotate(&a))
+    }
+
+    fn draw(&self, purpose: u8, round: u64) -> u64 {
+        let mut message = [purpose; 9];
+        message[1..].copy_from_slice(&round.to_le_bytes());
+        SipHasher13::new_with_key(&self.salt).hash(&message)
+    }
+
+    /// The least K at which `matches` rows fit, if it is at most [`MAX_PLACES`].
+    pub fn places_for(&self, matches: u64) -> Option<u32> {
+        let matches = matches.min(self.rows);
+        let lanes = (self.count() * self.groups) as f64;
+        let fits = |&places: &u32| {
+            u64::from(places) >= matches.min(self.capacity())
+                || lanes * binomial_tail(matches, 1.0 / lanes, places.into()) <= OVERFLOW
+        };
+        (1..=MAX_PLACES).find(fits)
+    }
+}
+
+/// A bound on P(X > k) for X ~ Binomial(n, p). A lane's load is a sum of independent rounds with
+/// the same mean, whose tail is no heavier (Hoeffding, 1956, theorem 4).
+fn binomial_tail(n: u64, p: f64, k: u64) -> f64 {
+    if n as f64 * p + 1.0 > k as f64 {
+        return 1.0;
+    }
+    let ratio = |j: u64| n.saturating_sub(j) as f64 / (j + 1) as f64 * p / (1.0 - p);
+    let first: f64 = (n as f64 * (-p).ln_1p()).exp() * (0..=k).map(ratio).product::<f64>();
+    // The ratio of one term to the last only falls, so a geometric series bounds the rest.
+    first / (1.0 - ratio(k + 1))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn lanes(width: u32, groups: u32, rows: u64) -> Lanes {
+        Lanes::new(
+            Layout {
+                width,
+                groups,
+                places: 0,
+            },
+            rows,
+            [7; 16],
+        )
+    }
+
+    #[test]
+    fn places_are_the_exact_binomial_quantiles() {
+        let places = |matches| [64, 32, 16, 4, 1].map(|w| lanes(w, 1, 1 << 30).places_for(matches));
+        assert_eq!(places(10), [4, 4, 3, 3, 2].map(Some));
+        assert_eq!(places(100), [8, 6, 6, 4, 3].map(Some));
+        assert_eq!(places(1000), [20, 15, 11, 8, 6].map(Some));
+        assert_eq!(
+            places(10_000),
+            [None, Some(51), Some(34), Some(17), Some(11)]
+        );
+    }
+
+    #[test]
+    fn a_lane_needs_no_more_places_than_it_has_rows() {
+        assert_eq!(lanes(64, 1, 600).places_for(600), Some(3));
+        assert_eq!(lanes(1, 32, 1 << 20).places_for(u64::MAX), Some(2));
+    }
+
+    #[test]
+    fn a_block_fills_every_slot_once_and_a_period_does_not_crowd_a_lane() {
+        for width in [1, 8, 64] {
+            let lanes = lanes(width, 1, 1 << 20);
+            let mut slots: Vec<_> = lanes
+                .deal(16384..32768)
+                .map(|(l, p)| lanes.slot(l, p))
+                .collect();
+            slots.sort();
+            assert!(slots.into_iter().eq(0..SLOTS));
+            let mut loads = vec![0; lanes.count()];
+            lanes
+                .deal(0..1 << 20)
+                .step_by(SLOTS)
+                .for_each(|(lane, _)| loads[lane] += 1);
+            assert!(loads.iter().all(|&load| load <= 4));
+        }
+    }
+}

@@ -1,0 +1,180 @@
+//! The circuit on real ciphertexts, from bytes to bytes. Everything from a peer is checked here.
+//!
+//! In totals, offsets and shares, an empty ciphertext stands for a sum of no terms.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use hushql_common::plan::{Output, Plan};
+use hushql_common::schema::Schema;
+use hushql_common::shard::Shard;
+use hushql_lattice::{Ciphertext, EvaluationKeys, Kernel, Keyless, Tuned};
+use rayon::prelude::*;
+
+pub use crate::progress::Progress;
+
+use crate::lanes::Lanes;
+use crate::rank::Sums;
+use crate::select::SHARE_PRIMES;
+use crate::{Error, Flagged, Forecast, Result, Scan, forecast, reply};
+
+/// Checks a client's plan and ciphertexts, without computing on them.
+pub fn check_query(schema: &Schema, plan: &Plan, query: &[Bytes]) -> Result<Forecast> {
+    let forecast = forecast(schema, plan)?;
+    expect_count("query", query, forecast.query_ciphertexts)?;
+    query
+        .iter()
+        .try_for_each(|bytes| Ciphertext::validate_query(bytes, plan.primes))?;
+    Ok(forecast)
+}
+
+/// A worker's part of a query.
+pub struct Task {
+    /// The client's evaluation keys.
+    pub keys: Arc<EvaluationKeys>,
+    /// The table.
+    pub schema: Arc<Schema>,
+    /// The query's plan.
+    pub plan: Plan,
+    /// The rows to scan.
+    pub shards: Vec<Arc<Shard>>,
+    /// Follows and cancels the task.
+    pub progress: Arc<Progress>,
+}
+
+/// A task between its phases.
+pub struct Matched {
+    task: Task,
+    flagged: Flagged<Ciphertext>,
+    flag_primes: usize,
+}
+
+impl Task {
+    /// The match phase, on the current `rayon` pool. It gives the task's total.
+    pub fn run_match(self, query: &[Bytes]) -> Result<(Matched, Vec<Bytes>)> {
+        let flag_primes = check_query(&self.schema, &self.plan, query)?.flag_primes;
+        let read = |bytes: &Bytes| Ok(Ciphertext::from_query(bytes, self.plan.primes)?);
+        let query: Vec<_> = query.par_iter().map(read).collect::<Result<_>>()?;
+        let (flagged, total) = self.scan(|scan| scan.flag(&self.shards, &query))?;
+        Ok((
+            Matched {
+                task: self,
+                flagged,
+                flag_primes,
+            },
+            write(total),
+        ))
+    }
+
+    fn scan<T>(&self, phase: impl FnOnce(Scan<Tuned>) -> T) -> T {
+        let evaluator = &Tuned::new(&self.keys, Kernel::best());
+        phase(Scan {
+            evaluator,
+            schema: &self.schema,
+            plan: &self.plan,
+            progress: &self.progress,
+        })
+    }
+}
+
+impl Matched {
+    /// The select phase. It gives the task's share of R'.
+    pub fn select(self, offset: &[Bytes]) -> Result<Vec<Bytes>> {
+        expect_count(
+            "offset",
+            offset,
+            lanes(&self.task.schema, &self.task.plan).filled_groups(),
+        )?;
+        let offset = read(offset, self.flag_primes)?;
+        self.task
+            .scan(|scan| scan.select(self.flagged, &offset))
+            .map(write)
+    }
+}
+
+/// What the coordinator makes of the tasks' totals.
+pub struct Offsets {
+    /// For each task, the sum of the totals before it.
+    pub per_task: Vec<Vec<Bytes>>,
+    /// n, lane by lane: the start of the reply, and all of it for a count.
+    pub counts: Vec<Bytes>,
+}
+
+/// Adds the tasks' encrypted totals.
+pub fn offsets(schema: &Schema, plan: &Plan, totals: &[Vec<Bytes>]) -> Result<Offsets> {
+    let (primes, adder) = (forecast(schema, plan)?.flag_primes, Keyless(Kernel::best()));
+    let groups = lanes(schema, plan).filled_groups();
+    totals
+        .iter()
+        .try_for_each(|total| expect_count("total", total, groups))?;
+    let totals: Vec<_> = totals
+        .par_iter()
+        .map(|total| read(total, primes))
+        .collect::<Result<_>>()?;
+    let (mut per_task, counts) = crate::offsets(&adder, groups, &totals);
+    if plan.question.output == Output::Count {
+        per_task.iter_mut().for_each(Vec::clear);
+    }
+    let count = |count| Ok(crate::combine(&adder, [count])?.to_reply().into());
+    Ok(Offsets {
+        per_task: per_task.into_par_iter().map(write).collect(),
+        counts: counts.into_par_iter().map(count).collect::<Result<_>>()?,
+    })
+}
+
+/// Adds the tasks' shares, and puts the counts before them.
+pub fn combine(
+    schema: &Schema,
+    plan: &Plan,
+    mut counts: Vec<Bytes>,
+    shares: &[Vec<Bytes>],
+) -> Result<Vec<Bytes>> {
+    let size = reply::share_size(schema, &plan.question.output, &lanes(schema, plan));
+    shares
+        .iter()
+        .try_for_each(|share| expect_count("share", share, size))?;
+    let sum = |index: usize| {
+        let parts = read(shares.iter().map(|share| &share[index]), SHARE_PRIMES)?;
+        Ok(crate::combine(&Keyless(Kernel::best()), parts)?
+            .to_reply()
+            .into())
+    };
+    counts.extend(
+        (0..size)
+            .into_par_iter()
+            .map(sum)
+            .collect::<Result<Vec<Bytes>>>()?,
+    );
+    Ok(counts)
+}
+
+fn lanes(schema: &Schema, plan: &Plan) -> Lanes {
+    Lanes::new(plan.layout, schema.rows, plan.salt)
+}
+
+fn expect_count(what: &str, ciphertexts: &[Bytes], expected: usize) -> Result<()> {
+    match ciphertexts.len() {
+        found if found == expected => Ok(()),
+        found => Err(Error::Invalid(format!(
+            "the {what} has {found} ciphertexts, not {expected}"
+        ))),
+    }
+}
+
+fn read<'a>(sums: impl IntoIterator<Item = &'a Bytes>, primes: usize) -> Result<Sums<Ciphertext>> {
+    let one = |bytes: &Bytes| {
+        (!bytes.is_empty())
+            .then(|| Ciphertext::from_partial(bytes, primes))
+            .transpose()
+    };
+    Ok(sums
+        .into_iter()
+        .map(one)
+        .collect::<hushql_lattice::Result<_>>()?)
+}
+
+fn write(sums: Sums<Ciphertext>) -> Vec<Bytes> {
+    sums.into_par_iter()
+        .map(|sum| sum.map(|sum| sum.to_partial().into()).unwrap_or_default())
+        .collect()
+}

@@ -1,0 +1,163 @@
+//! An evaluator that encrypts nothing, which tells a circuit's logic errors from its noise errors.
+
+use crate::evaluator::{Adder, Evaluator, Fill};
+use crate::field;
+use crate::params::{CYCLE, PLAIN, SLOTS, STRIDE};
+use crate::ring::SLOT_ROOTS;
+
+/// Evaluates on unencrypted slots. For tests: it has no wire format, so it cannot be served.
+pub struct Clear;
+
+/// Unencrypted slots.
+#[derive(Clone)]
+pub struct ClearVector {
+    /// The slots.
+    pub slots: Vec<u32>,
+    /// The primes that a ciphertext would have left.
+    pub primes: usize,
+}
+
+impl ClearVector {
+    /// The plaintext with these leading coefficients.
+    pub fn from_coefficients(coefficients: &[u32], primes: usize) -> Self {
+        let at = |&root: &u32| {
+            coefficients
+                .iter()
+                .rev()
+                .fold(0, |sum, &c| field::add(field::mul(sum, root), c))
+        };
+        Self {
+            slots: SLOT_ROOTS.iter().map(at).collect(),
+            primes,
+        }
+    }
+
+    fn map(&self, f: impl Fn(usize, u32) -> u32) -> Self {
+        let slots = self
+            .slots
+            .iter()
+            .enumerate()
+            .map(|(slot, &a)| f(slot, a))
+            .collect();
+        Self {
+            slots,
+            primes: self.primes,
+        }
+    }
+
+    fn zip(&self, other: &Self, f: impl Fn(u32, u32) -> u32) -> Self {
+        let slots = self
+            .slots
+            .iter()
+            .zip(&other.slots)
+            .map(|(&a, &b)| f(a, b))
+            .collect();
+        Self {
+            slots,
+            primes: self.primes.min(other.primes),
+        }
+    }
+}
+
+impl Adder for Clear {
+    type Vector = ClearVector;
+
+    fn add_multiple(&self, a: &ClearVector, k: u32, b: &ClearVector) -> ClearVector {
+        a.zip(b, |a, b| field::add(a, field::mul(k, b)))
+    }
+}
+
+impl Evaluator for Clear {
+    fn primes(&self, a: &ClearVector) -> usize {
+        a.primes
+    }
+
+    fn scale(&self, a: ClearVector, k: u32) -> ClearVector {
+        a.map(|_, a| field::mul(a, k))
+    }
+
+    fn add_constant(&self, a: ClearVector, k: u32) -> ClearVector {
+        a.map(|_, a| field::add(a, k))
+    }
+
+    fn add_plain(&self, a: ClearVector, fill: Fill) -> ClearVector {
+        let plain = filled(fill, 0, 0);
+        a.map(|slot, a| field::add(a, plain[slot]))
+    }
+
+    fn multiply(&self, a: &ClearVector, b: &ClearVector) -> ClearVector {
+        a.zip(b, field::mul)
+    }
+
+    fn products(
+        &self,
+        rows: &[Vec<&ClearVector>],
+        columns: usize,
+        fill: Fill,
+    ) -> Vec<Vec<ClearVector>> {
+        let column = |column| {
+            let mut sums = vec![vec![0u64; SLOTS]; rows.len()];
+            for term in 0..rows[0].len() {
+                let plain = filled(fill, column, term);
+                for (sum, row) in sums.iter_mut().zip(rows) {
+                    for ((sum, &a), &b) in sum.iter_mut().zip(&row[term].slots).zip(&plain) {
+                        *sum += u64::from(a) * u64::from(b);
+                    }
+                }
+            }
+            let reduced = |(sum, row): (&Vec<u64>, &Vec<&ClearVector>)| {
+                row[0].map(|slot, _| (sum[slot] % u64::from(PLAIN)) as u32)
+            };
+            sums.iter().zip(rows).map(reduced).collect()
+        };
+        (0..columns).map(column).collect()
+    }
+
+    fn relinearise(&self, a: &ClearVector) -> ClearVector {
+        a.clone()
+    }
+
+    fn reduce(&self, a: &ClearVector) -> ClearVector {
+        self.lower(a, a.primes - 1)
+    }
+
+    fn lower(&self, a: &ClearVector, primes: usize) -> ClearVector {
+        ClearVector {
+            slots: a.slots.clone(),
+            primes: primes.min(a.primes),
+        }
+    }
+
+    fn rotate(&self, a: &ClearVector) -> ClearVector {
+        let mut rotated = a.clone();
+        rotated
+            .slots
+            .chunks_mut(CYCLE)
+            .for_each(|cycle| cycle.rotate_left(STRIDE));
+        rotated
+    }
+
+    fn shift(&self, a: &ClearVector, power: usize) -> ClearVector {
+        // Each root is the cube of the one before it in its cycle, and so are its powers.
+        let mut shifted = a.clone();
+        for (cycle, roots) in shifted
+            .slots
+            .chunks_mut(CYCLE)
+            .zip(SLOT_ROOTS.chunks(CYCLE))
+        {
+            let mut factor = field::FIELD.pow(roots[0].into(), power as u64);
+            for slot in cycle {
+                *slot = field::mul(*slot, factor as u32);
+                factor = factor * factor * factor % u64::from(PLAIN);
+            }
+        }
+        shifted
+    }
+}
+
+/// One of `fill`'s plaintexts.
+pub(crate) fn filled(fill: Fill, column: usize, term: usize) -> Vec<u32> {
+    let mut slots = vec![0; SLOTS];
+    fill(column, term, &mut slots);
+    slots
+}

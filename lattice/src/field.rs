@@ -1,0 +1,41 @@
+//! The plaintext field, Z_65537.
+
+use crate::modulus::Modulus;
+use crate::params::PLAIN;
+
+pub(crate) const FIELD: Modulus = Modulus(PLAIN as u64);
+
+/// The residue of an integer.
+pub fn residue(a: i64) -> u32 {
+    a.rem_euclid(PLAIN.into()) as u32
+}
+
+/// The representative of least magnitude.
+pub fn centred(a: u32) -> i64 {
+    i64::from(a) - if a > PLAIN / 2 { i64::from(PLAIN) } else { 0 }
+}
+
+/// a + b.
+pub fn add(a: u32, b: u32) -> u32 {
+    (a + b) % PLAIN
+}
+
+/// a − b.
+pub fn sub(a: u32, b: u32) -> u32 {
+    (a + PLAIN - b) % PLAIN
+}
+
+/// a · b.
+pub fn mul(a: u32, b: u32) -> u32 {
+    (u64::from(a) * u64::from(b) % u64::from(PLAIN)) as u32
+}
+
+/// a / b, for b ≠ 0.
+pub fn div(a: u32, b: u32) -> u32 {
+    // 1/b = b^(t−2), and t − 2 is sixteen ones in binary.
+    (0..16)
+        .fold((a, b), |(product, square), _| {
+            (mul(product, square), mul(square, square))
+        })
+        .0
+}

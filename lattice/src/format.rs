@@ -1,0 +1,191 @@
+//! The byte formats of keys and ciphertexts, version 1.
+//!
+//! Each starts with its version, its kind and its number of primes, and has a fixed length for
+//! those. Residues are packed little-endian at their prime's width, limb after limb.
+//!
+//! | kind | after the header |
+//! |---|---|
+//! | query | the seed of c1; c0's coefficients |
+//! | partial | the scale; the values of c0 and c1, as the tuned evaluator holds them |
+//! | reply | the scale; the top 20 bits of c0's coefficients and the top 28 of c1's |
+//! | evaluation keys | for relinearisation, then rotation: a seed; each digit's coefficients |
+
+use crate::limb::Limb;
+use crate::params::{Gadget, PLAIN, PRIMES, SLOTS};
+use crate::{Error, Result};
+
+const VERSION: u8 = 1;
+const HEADER_BYTES: usize = 3;
+const SCALE_BYTES: usize = 4;
+const SEED_BYTES: usize = 32;
+
+/// The bits kept of a reply's c0 and c1. Rounding them adds at most q/32 of noise, and a
+/// Gaussian with deviation q/110.
+pub(crate) const REPLY_BITS: [u32; 2] = [20, 28];
+
+pub(crate) type Seed = [u8; SEED_BYTES];
+
+/// What a run of bytes holds.
+#[derive(Clone, Copy, Debug)]
+pub enum Kind {
+    /// A fresh ciphertext with this many primes, from a client.
+    Query(usize),
+    /// A ciphertext with this many primes, between a worker and a coordinator.
+    Partial(usize),
+    /// A ciphertext cut down to what decryption needs.
+    Reply,
+    /// A client's relinearisation and rotation keys.
+    EvaluationKeys,
+}
+
+impl Kind {
+    /// The length in bytes.
+    pub fn bytes(self) -> usize {
+        let polynomial = |primes: usize| (0..primes).map(width).sum::<u32>() as usize * SLOTS / 8;
+        let key = |gadget: Gadget| {
+            SEED_BYTES + gadget.digits(gadget.reach()).len() * polynomial(PRIMES.len())
+        };
+        HEADER_BYTES
+            + match self {
+                Self::Query(primes) => SEED_BYTES + polynomial(primes),
+                Self::Partial(primes) => SCALE_BYTES + 2 * polynomial(primes),
+                Self::Reply => SCALE_BYTES + REPLY_BITS.iter().sum::<u32>() as usize * SLOTS / 8,
+                Self::EvaluationKeys => key(Gadget::RELINEARISATION) + key(Gadget::ROTATION),
+            }
+    }
+
+    fn header(self) -> [u8; HEADER_BYTES] {
+        match self {
+            Self::Query(primes) => [VERSION, b'Q', primes as u8],
+            Self::Partial(primes) => [VERSION, b'P', primes as u8],
+            Self::Reply => [VERSION, b'R', 1],
+            Self::EvaluationKeys => [VERSION, b'K', PRIMES.len() as u8],
+        }
+    }
+
+    fn malformed(self, cause: impl Into<String>) -> Error {
+        let what = match self {
+            Self::Query(_) => "query ciphertext",
+            Self::Partial(_) => "partial result",
+            Self::Reply => "reply ciphertext",
+            Self::EvaluationKeys => "evaluation keys",
+        };
+        Error::Malformed {
+            what,
+            cause: cause.into(),
+        }
+    }
+}
+
+fn width(prime: usize) -> u32 {
+    PRIMES[prime].ilog2() + 1
+}
+
+pub(crate) struct Writer(pub Vec<u8>);
+
+impl Writer {
+    pub fn new(kind: Kind) -> Self {
+        let mut bytes = Vec::with_capacity(kind.bytes());
+        bytes.extend(kind.header());
+        Self(bytes)
+    }
+
+    pub fn scale(&mut self, scale: u32) {
+        self.0.extend(scale.to_le_bytes());
+    }
+
+    pub fn residues(&mut self, prime: usize, residues: impl IntoIterator<Item = u64>) {
+        self.words(width(prime), residues);
+    }
+
+    /// Packs N words, which fill a whole number of 64-bit words.
+    pub fn words(&mut self, width: u32, words: impl IntoIterator<Item = u64>) {
+        let (mut pending, mut bits) = (0u128, 0);
+        for word in words {
+            pending |= u128::from(word) << bits;
+            bits += width;
+            if bits >= 64 {
+                self.0.extend((pending as u64).to_le_bytes());
+                (pending, bits) = (pending >> 64, bits - 64);
+            }
+        }
+    }
+}
+
+/// Reads bytes whose header and length were checked, so that no read runs short.
+pub(crate) struct Reader<'a> {
+    kind: Kind,
+    rest: &'a [u8],
+}
+
+impl<'a> Reader<'a> {
+    pub fn new(kind: Kind, bytes: &'a [u8]) -> Result<Self> {
+        if let Kind::Query(primes) | Kind::Partial(primes) = kind
+            && !(1..PRIMES.len()).contains(&primes)
+        {
+            return Err(kind.malformed(format!("no ciphertext has {primes} primes")));
+        }
+        let [_, tag, primes] = kind.header();
+        let cause = match *bytes {
+            [version, ..] if version != VERSION => format!("format {version}, not {VERSION}"),
+            [_, found, ..] if found != tag => "it is something else".into(),
+            [_, _, found, ..] if found != primes => {
+                format!("wrong level: {found} primes, not {primes}")
+            }
+            _ if bytes.len() != kind.bytes() => {
+                format!("wrong size: {} bytes, not {}", bytes.len(), kind.bytes())
+            }
+            _ => {
+                return Ok(Self {
+                    kind,
+                    rest: &bytes[HEADER_BYTES..],
+                });
+            }
+        };
+        Err(kind.malformed(cause))
+    }
+
+    fn array<const LEN: usize>(&mut self) -> [u8; LEN] {
+        let (first, rest) = self
+            .rest
+            .split_first_chunk()
+            .expect("the length was checked");
+        self.rest = rest;
+        *first
+    }
+
+    pub fn seed(&mut self) -> Seed {
+        self.array()
+    }
+
+    pub fn scale(&mut self) -> Result<u32> {
+        match u32::from_le_bytes(self.array()) {
+            scale @ 1..PLAIN => Ok(scale),
+            _ => Err(self.kind.malformed("its scale is out of range")),
+        }
+    }
+
+    pub fn polynomial(&mut self, primes: usize) -> Result<Vec<Limb>> {
+        let limb = |prime| {
+            let limb = self.words(width(prime));
+            let in_range = limb.iter().all(|&residue| residue < PRIMES[prime]);
+            in_range
+                .then_some(limb)
+                .ok_or_else(|| self.kind.malformed("a coefficient is out of range"))
+        };
+        (0..primes).map(limb).collect()
+    }
+
+    pub fn words(&mut self, width: u32) -> Limb {
+        let (mut pending, mut bits) = (0u128, 0);
+        Limb::from_values((0..SLOTS).map(|_| {
+            if bits < width {
+                pending |= u128::from(u64::from_le_bytes(self.array())) << bits;
+                bits += 64;
+            }
+            let word = pending as u64 & ((1 << width) - 1);
+            (pending, bits) = (pending >> width, bits - width);
+            word
+        }))
+    }
+}

@@ -1,0 +1,164 @@
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::loops::{Combine, Dot, Loop};
+use super::*;
+use crate::params::PRIMES;
+
+const LEN: usize = 256;
+
+/// A real kernel, or the IFMA arithmetic on modelled instructions.
+#[derive(Clone, Copy)]
+enum Subject {
+    Real(Kernel),
+    #[cfg(target_arch = "x86_64")]
+    IfmaModel,
+}
+
+impl Subject {
+    fn all() -> Vec<Self> {
+        let mut all: Vec<_> = Kernel::available().into_iter().map(Self::Real).collect();
+        #[cfg(target_arch = "x86_64")]
+        all.push(Self::IfmaModel);
+        all
+    }
+
+    fn run(self, work: impl Loop) {
+        match self {
+            Self::Real(kernel) => kernel.run(work),
+            #[cfg(target_arch = "x86_64")]
+            Self::IfmaModel => work.run(ifma::Ifma(model::Model)),
+        }
+    }
+}
+
+/// Random words, after some that put every operand at an extreme at once.
+fn words(rng: &mut ChaCha8Rng, bound: u64) -> Vec<u64> {
+    let mut words: Vec<u64> = (0..LEN).map(|_| rng.random_range(0..bound)).collect();
+    words[..4].copy_from_slice(&[0, 1, bound - 1, bound / 2]);
+    words
+}
+
+fn cases() -> impl Iterator<Item = (u64, usize, ChaCha8Rng)> {
+    let counts =
+        |prime| [0, 1, 2, 7, MAX_TERMS].map(|n| (prime, n, ChaCha8Rng::seed_from_u64(prime)));
+    PRIMES.into_iter().flat_map(counts)
+}
+
+#[test]
+fn every_kernel_combines_as_the_portable_one_and_as_plain_division() {
+    for (prime, count, mut rng) in cases() {
+        let xs: Vec<_> = (0..count).map(|_| words(&mut rng, 1 << 36)).collect();
+        for largest in [false, true] {
+            let mut k = || {
+                if largest {
+                    prime - 1
+                } else {
+                    rng.random_range(0..prime)
+                }
+            };
+            let constant = k();
+            let terms: Vec<_> = xs.iter().map(|x| (k(), &x[..])).collect();
+            let at = |i: usize| {
+                let sum: u128 = terms.iter().map(|(k, x)| *k as u128 * x[i] as u128).sum();
+                ((sum + constant as u128) % prime as u128) as u64
+            };
+            let expected: Vec<_> = (0..LEN).map(at).collect();
+            for subject in Subject::all() {
+                let mut out = vec![u64::MAX; LEN];
+                subject.run(Combine {
+                    prime,
+                    out: &mut out,
+                    terms: &terms,
+                    constant,
+                });
+                assert_eq!(out, expected, "{count} terms modulo {prime}");
+            }
+        }
+    }
+}
+
+#[test]
+fn every_kernel_sums_products_as_the_portable_one_and_as_plain_division() {
+    for (prime, count, mut rng) in cases() {
+        let limbs: Vec<[_; 3]> = (0..count)
+            .map(|_| [(); 3].map(|_| words(&mut rng, prime)))
+            .collect();
+        let terms: Vec<Term<2>> = limbs
+            .iter()
+            .map(|[a, b, c]| ([&a[..], &b[..]], &c[..]))
+            .collect();
+        let held = words(&mut rng, prime);
+        for accumulate in [false, true] {
+            let at = |r: usize, i: usize| {
+                let sum: u128 = terms
+                    .iter()
+                    .map(|(a, b)| a[r][i] as u128 * b[i] as u128)
+                    .sum();
+                ((sum + (held[i] * accumulate as u64) as u128) % prime as u128) as u64
+            };
+            let expected = [0, 1].map(|r| (0..LEN).map(|i| at(r, i)).collect::<Vec<_>>());
+            for subject in Subject::all() {
+                let (mut first, mut second) = (held.clone(), held.clone());
+                subject.run(Dot {
+                    prime,
+                    out: [&mut first, &mut second],
+                    terms: &terms,
+                    accumulate,
+                });
+                assert_eq!([first, second], expected, "{count} terms modulo {prime}");
+            }
+        }
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+mod model {
+    use std::array::from_fn;
+
+    use crate::kernels::ifma::{Instructions, LOW_52};
+
+    #[derive(Clone, Copy)]
+    pub struct Model;
+
+    fn product(a: u64, b: u64) -> u128 {
+        (a & LOW_52) as u128 * (b & LOW_52) as u128
+    }
+
+    impl Instructions for Model {
+        type Vector = [u64; 8];
+
+        fn splat(self, word: u64) -> [u64; 8] {
+            [word; 8]
+        }
+
+        unsafe fn load(self, from: *const u64) -> [u64; 8] {
+            // SAFETY: the caller vouches for eight words.
+            unsafe { *from.cast() }
+        }
+
+        fn store(self, a: [u64; 8], to: &mut [u64]) {
+            to[..8].copy_from_slice(&a);
+        }
+
+        fn add_low(self, sum: [u64; 8], a: [u64; 8], b: [u64; 8]) -> [u64; 8] {
+            from_fn(|i| sum[i].wrapping_add(product(a[i], b[i]) as u64 & LOW_52))
+        }
+
+        fn add_high(self, sum: [u64; 8], a: [u64; 8], b: [u64; 8]) -> [u64; 8] {
+            from_fn(|i| sum[i].wrapping_add((product(a[i], b[i]) >> 52) as u64))
+        }
+
+        fn join(self, a: [u64; 8], b: [u64; 8]) -> [u64; 8] {
+            from_fn(|i| (a[i] << 23).wrapping_add(b[i] >> 29))
+        }
+
+        fn and(self, a: [u64; 8], b: [u64; 8]) -> [u64; 8] {
+            from_fn(|i| a[i] & b[i])
+        }
+
+        fn subtract_if_possible(self, a: [u64; 8], b: [u64; 8]) -> [u64; 8] {
+            from_fn(|i| a[i].min(a[i].wrapping_sub(b[i])))
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! Ciphertexts to and from the bytes of [`crate::format`].
+
+use super::{Ciphertext, Keyless, Scale};
+use crate::format::{Kind, REPLY_BITS, Reader, Writer};
+use crate::kernels::Kernel;
+use crate::limb::Limb;
+use crate::modulus::Modulus;
+use crate::params::{PLAIN, SLOTS};
+use crate::{Result, field, ring, seeded};
+
+impl Ciphertext {
+    /// Checks a client's ciphertext as [`from_query`](Self::from_query) does, without expanding it.
+    pub fn validate_query(bytes: &[u8], primes: usize) -> Result<()> {
+        let mut reader = Reader::new(Kind::Query(primes), bytes)?;
+        reader.seed();
+        reader.polynomial(primes).map(drop)
+    }
+
+    /// Reads a client's ciphertext, which must have this many primes.
+    pub fn from_query(bytes: &[u8], primes: usize) -> Result<Self> {
+        let mut reader = Reader::new(Kind::Query(primes), bytes)?;
+        let seed = reader.seed();
+        let bfv = [reader.polynomial(primes)?, seeded::expand(&[seed], primes)];
+        let arithmetic = Keyless(Kernel::best());
+        Ok(Self::build(
+            2,
+            primes,
+            Scale::of_bfv(primes),
+            |index, prime| {
+                let mut limb = arithmetic.combined(prime, &[(PLAIN.into(), &bfv[index][prime])], 0);
+                ring::forward(prime, &mut limb);
+                limb
+            },
+        ))
+    }
+
+    /// The bytes of a ciphertext that is not an unrelinearised product, for another server.
+    pub fn to_partial(&self) -> Vec<u8> {
+        assert_eq!(self.polynomials.len(), 2);
+        let mut writer = Writer::new(Kind::Partial(self.primes()));
+        writer.scale(self.scale.0);
+        for (prime, limb) in self
+            .polynomials
+            .iter()
+            .flat_map(|limbs| limbs.iter().enumerate())
+        {
+            writer.residues(prime, limb.iter().copied());
+        }
+        writer.0
+    }
+
+    /// Reads another server's ciphertext, which must have this many primes.
+    pub fn from_partial(bytes: &[u8], primes: usize) -> Result<Self> {
+        let mut reader = Reader::new(Kind::Partial(primes), bytes)?;
+        let scale = Scale(reader.scale()?);
+        Ok(Self {
+            polynomials: vec![reader.polynomial(primes)?, reader.polynomial(primes)?],
+            scale,
+        })
+    }
+
+    /// The bytes for the client: one prime, and only the bits that decryption needs.
+    pub fn to_reply(&self) -> Vec<u8> {
+        assert_eq!(self.polynomials.len(), 2);
+        let mut last = self.lowered(2);
+        if last.primes() == 2 {
+            last = Keyless(Kernel::best()).rescaled(&last);
+        }
+        let (scale, polynomials) = last.to_bfv();
+        let mut writer = Writer::new(Kind::Reply);
+        writer.scale(scale);
+        let q = Modulus::of(0).0;
+        for (limbs, bits) in polynomials.iter().zip(REPLY_BITS) {
+            // q < 2^36 − 2^19 and bits ≤ 28, so the numerator fits.
+            writer.words(
+                bits,
+                limbs[0]
+                    .iter()
+                    .map(|&c| (((c << bits) + q / 2) / q) % (1 << bits)),
+            );
+        }
+        writer.0
+    }
+
+    /// The coefficients of the BFV ciphertext, and what its plaintext must be multiplied by.
+    pub(crate) fn to_bfv(&self) -> (u32, Vec<Vec<Limb>>) {
+        let arithmetic = Keyless(Kernel::best());
+        let bfv = Self::build(
+            self.polynomials.len(),
+            self.primes(),
+            self.scale,
+            |index, prime| {
+                let factor = Modulus::of(prime).inverse(u64::from(PLAIN) * SLOTS as u64);
+                let mut limb = arithmetic.combined(prime, &[(factor, self.limb(index, prime))], 0);
+                ring::backward_times_n(prime, &mut limb);
+                limb
+            },
+        );
+        (
+            field::div(self.scale.0, Scale::of_bfv(self.primes()).0),
+            bfv.polynomials,
+        )
+    }
+}

@@ -1,0 +1,190 @@
+//! Every operation of the tuned evaluator, against the library's, the clear one and the model.
+
+use std::sync::LazyLock;
+
+use hushql_lattice::format::Kind;
+use hushql_lattice::params::{PLAIN, SLOTS};
+use hushql_lattice::secret::{Gauge, Library, SecretKey};
+use hushql_lattice::*;
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+struct Keys {
+    secret: SecretKey,
+    bytes: Vec<u8>,
+    public: EvaluationKeys,
+}
+
+static KEYS: LazyLock<Keys> = LazyLock::new(|| {
+    let secret = SecretKey::generate().unwrap();
+    let bytes = secret.evaluation_keys().unwrap();
+    Keys {
+        public: EvaluationKeys::from_bytes(&bytes).unwrap(),
+        secret,
+        bytes,
+    }
+});
+
+fn random(seed: u64, len: usize) -> Vec<u32> {
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    (0..len).map(|_| rng.random_range(0..PLAIN)).collect()
+}
+
+fn small_query(primes: usize) -> Vec<u8> {
+    KEYS.secret
+        .encrypt(&[random(1, 64)], primes)
+        .unwrap()
+        .remove(0)
+}
+
+/// Uses every operation, at odd and even levels from the top to the bottom.
+fn trace<E: Evaluator>(e: &E, a: E::Vector, b: E::Vector) -> Vec<(String, E::Vector)> {
+    let fill = |column: usize, term: usize, slots: &mut [u32]| {
+        slots.copy_from_slice(&random((100 * column + term) as u64, SLOTS));
+    };
+    let mut steps = Vec::new();
+    let mut note = |name: &str, x: E::Vector| {
+        steps.push((format!("{name} at {} primes", e.primes(&x)), x.clone()));
+        x
+    };
+    note("fresh", a.clone());
+    let rotated = note("rotate", e.rotate(&a));
+    let shifted = note("shift", e.shift(&e.shift(&rotated, 5), SLOTS + 700));
+    let difference = note("sub", e.sub(&shifted, &b));
+    let rows = [
+        [&difference, &rotated, &b].repeat(3),
+        [&rotated, &shifted, &a].repeat(3),
+    ];
+    let sums: Vec<_> = e
+        .products(&rows, 2, &fill)
+        .concat()
+        .into_iter()
+        .map(|x| note("products", x))
+        .collect();
+    let mut x = note("rescale", e.reduce(&sums[0]));
+    let mut y = note("add_plain", e.add_plain(e.reduce(&sums[3]), &fill));
+    while e.primes(&x) > 1 {
+        let product = note("multiply", e.multiply(&x, &y));
+        let sum = note("add_multiple", e.add_multiple(&product, 12345, &y));
+        if e.primes(&x) % 3 == 0 {
+            note("relinearise", e.relinearise(&sum));
+            note("rotate", e.rotate(&x));
+        }
+        y = note("lower", e.lower(&x, e.primes(&x) - 1));
+        x = note(
+            "reduce",
+            e.add_constant(e.scale(e.reduce(&sum), 777), 40000),
+        );
+    }
+    steps
+}
+
+#[test]
+fn every_operation_agrees_with_the_library_and_keeps_to_the_noise_model() {
+    let inputs = [random(1, 64), random(2, 64)];
+    let clear = inputs
+        .each_ref()
+        .map(|x| ClearVector::from_coefficients(x, 12));
+    let expected = trace(&Clear, clear[0].clone(), clear[1].clone());
+    {
+        let library = Library::new(&KEYS.secret).unwrap();
+        let [a, b] = inputs.each_ref().map(|x| library.encrypt(x, 12).unwrap());
+        for ((name, found), (_, expected)) in trace(&library, a, b).iter().zip(&expected) {
+            assert!(
+                library.decrypt(found).unwrap() == expected.slots,
+                "the library's {name}"
+            );
+        }
+    }
+    let query = KEYS.secret.encrypt(&inputs, 12).unwrap();
+    let run = |kernel| {
+        let [a, b] = [0, 1].map(|index| Ciphertext::from_query(&query[index], 12).unwrap());
+        trace(&Tuned::new(&KEYS.public, kernel), a, b)
+    };
+    let (found, gauge) = (run(Kernel::best()), Gauge::new(&KEYS.secret).unwrap());
+    let model = trace(&Estimate::default(), Noise::fresh(12), Noise::fresh(12));
+    for (((name, found), (_, expected)), (_, model)) in found.iter().zip(&expected).zip(&model) {
+        assert!(gauge.slots(found).unwrap() == expected.slots, "{name}");
+        let bits = model.budget_bits() as u32;
+        assert!(
+            gauge.has_budget(found, bits).unwrap(),
+            "{name} has under {bits} bits"
+        );
+        assert!(
+            !gauge.has_budget(found, bits + 7).unwrap(),
+            "{name} has far over {bits} bits"
+        );
+    }
+    let last = &found.last().unwrap().1;
+    for kernel in Kernel::available() {
+        assert!(
+            run(kernel).last().unwrap().1.to_partial() == last.to_partial(),
+            "{}",
+            kernel.name()
+        );
+    }
+    let travelled = Ciphertext::from_partial(&last.to_partial(), 1)
+        .unwrap()
+        .to_reply();
+    assert_eq!(travelled.len(), Kind::Reply.bytes());
+    assert!(KEYS.secret.decrypt(&[travelled]).unwrap()[0] == expected.last().unwrap().1.slots);
+}
+
+#[test]
+fn spent_noise_and_a_wrong_key_are_errors() {
+    let mut x = Ciphertext::from_query(&small_query(1), 1).unwrap();
+    let mut expected = ClearVector::from_coefficients(&random(1, 64), 1);
+    let stranger = SecretKey::generate().unwrap();
+    assert_eq!(stranger.decrypt(&[x.to_reply()]), Err(Error::NoiseSpent));
+    // Every step on the way past the bound gives the right slots or an error.
+    let mut refused = 0;
+    for _ in 0..20 {
+        (x, expected) = (
+            Keyless(Kernel::best()).add(&x, &x),
+            Clear.add(&expected, &expected),
+        );
+        match KEYS.secret.decrypt(&[x.to_reply()]) {
+            Ok(slots) => assert!(slots[0] == expected.slots),
+            Err(_) => refused += 1,
+        }
+    }
+    assert!((5..10).contains(&refused), "{refused}");
+}
+
+#[test]
+fn malformed_bytes_are_named() {
+    let query = small_query(2);
+    let cause = |bytes: &[u8], primes| {
+        Ciphertext::from_query(bytes, primes)
+            .err()
+            .unwrap()
+            .to_string()
+    };
+    assert!(cause(&query, 3).contains("wrong level"));
+    assert!(cause(&query, 99).contains("99 primes"));
+    assert!(cause(&query[..query.len() - 1], 2).contains("wrong size"));
+    assert!(cause(&[], 2).contains("wrong size"));
+    assert!(cause(&[&[9], &query[1..]].concat(), 2).contains("format 9"));
+    assert!(
+        cause(&[&query[..100], &[255; 16], &query[116..]].concat(), 2).contains("out of range")
+    );
+    assert!(EvaluationKeys::validate(&query).is_err());
+    assert!(EvaluationKeys::validate(&KEYS.bytes).is_ok());
+    assert!(SecretKey::from_bytes(&query).is_err());
+}
+
+#[test]
+fn a_secret_is_as_wide_as_the_parameters_say_and_is_not_printed() {
+    assert_eq!(format!("{:?}", KEYS.secret), "SecretKey(..)");
+    // After a four-byte prefix, each coefficient is one zigzag byte.
+    let coefficients = &KEYS.secret.to_bytes()[4..];
+    assert_eq!(coefficients.len(), SLOTS);
+    let squares: u32 = coefficients
+        .iter()
+        .map(|&c| u32::from(c).div_ceil(2).pow(2))
+        .sum();
+    assert!(
+        (squares as f64 / SLOTS as f64 - 1.0).abs() < 0.1,
+        "{squares}"
+    );
+}
