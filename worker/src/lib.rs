@@ -1,1 +1,67 @@
-//! The actor that scans shards.
+//! The actors that scan shards.
+//!
+//! A [`Worker`] starts one task actor for each stream that a coordinator opens. The task runs the
+//! match phase, keeps its result until the offset arrives, and then runs the select phase.
+
+mod bfv;
+mod engine;
+mod task;
+
+use std::sync::Arc;
+
+use actix::{Actor, Context, Handler, Message};
+use futures::future::{BoxFuture, Shared};
+use hushql_common::key_cache::KeyCache;
+use hushql_common::link::Link;
+use hushql_common::shard::Shard;
+use hushql_common::wire::{Failure, Order, Report, TablePart};
+
+pub use bfv::Bfv;
+pub use engine::{Engine, Job, Progress};
+
+/// Where a worker gets rows from.
+pub trait ShardSource: Send + Sync {
+    /// The shards that `part` names, in its order.
+    fn fetch<'a>(&'a self, part: &'a TablePart) -> BoxFuture<'a, Result<Vec<Arc<Shard>>, Failure>>;
+}
+
+/// The actor that accepts tasks. Clones share their key cache.
+#[derive(Clone)]
+pub struct Worker<E: Engine> {
+    engine: E,
+    shards: Arc<dyn ShardSource>,
+    keys: KeyCache<LoadingKeys<E>>,
+}
+
+/// Loading is slow, so tasks that arrive together wait for one load.
+type LoadingKeys<E> = Shared<BoxFuture<'static, Result<Arc<<E as Engine>::Keys>, Failure>>>;
+
+impl<E: Engine> Worker<E> {
+    /// A worker that spends up to `key_cache_bytes` on keys between tasks.
+    pub fn new(engine: E, shards: Arc<dyn ShardSource>, key_cache_bytes: usize) -> Self {
+        Self {
+            engine,
+            shards,
+            keys: KeyCache::new(key_cache_bytes, E::KEY_MEMORY),
+        }
+    }
+}
+
+impl<E: Engine> Actor for Worker<E> {
+    type Context = Context<Self>;
+}
+
+/// Hands a worker its end of a new task's stream.
+pub struct OpenTask<P>(pub Link<Report, Order<P>>);
+
+impl<P> Message for OpenTask<P> {
+    type Result = ();
+}
+
+impl<E: Engine> Handler<OpenTask<E::Plan>> for Worker<E> {
+    type Result = ();
+
+    fn handle(&mut self, OpenTask(link): OpenTask<E::Plan>, _: &mut Context<Self>) {
+        task::Task::serve(self.clone(), link);
+    }
+}

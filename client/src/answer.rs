@@ -1,0 +1,47 @@
+//! What a query reports, while it runs and when it ends.
+
+use std::time::Duration;
+
+/// A query's result, decrypted and checked.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Answer {
+    /// The names of the columns.
+    pub header: Vec<String>,
+    /// The matching rows in table order, or the one row of a count.
+    pub rows: Vec<Vec<String>>,
+    /// What the query cost.
+    pub stats: Stats,
+}
+
+/// What a query cost. Progress reports, whose number depends on timing, are not counted.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Stats {
+    /// The time from encrypting the query to checking its answer.
+    pub elapsed: Duration,
+    /// The bytes sent, without evaluation keys.
+    pub bytes_up: u64,
+    /// The bytes received.
+    pub bytes_down: u64,
+    /// The bytes spent on uploading evaluation keys: zero if the server still held them.
+    pub bytes_keys: u64,
+    /// How many workers had a task.
+    pub workers_used: u32,
+    /// Whether the client called off the scan. A query that runs to its reply has `false`.
+    pub aborted: bool,
+}
+
+/// What a running query is doing.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Progress {
+    /// Encrypting the constants.
+    Encrypting,
+    /// Uploading evaluation keys, which the server did not hold.
+    SendingKeys,
+    /// Waiting for the server, which has done this fraction of its work, from 0 to 1.
+    Scanning(f64),
+    /// Decrypting and checking the reply.
+    Decrypting,
+}

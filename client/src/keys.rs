@@ -1,0 +1,80 @@
+//! A client's keys, and where they are kept.
+
+use std::path::{Path, PathBuf};
+use std::{env, fmt};
+
+use bytes::Bytes;
+use hushql_common::wire::KeyId;
+use hushql_lattice::secret::SecretKey;
+
+use crate::Error;
+use crate::key_file::{self, Contents, Problem};
+
+/// A secret key, and the public evaluation keys that let a server compute under it.
+pub struct Keys {
+    pub(crate) secret: SecretKey,
+    pub(crate) evaluation: Bytes,
+    pub(crate) id: KeyId,
+}
+
+impl Keys {
+    /// Makes keys that live in memory alone.
+    pub fn generate() -> Result<Self, Error> {
+        let secret = SecretKey::generate().map_err(Error::encryption)?;
+        let evaluation = secret.evaluation_keys().map_err(Error::encryption)?;
+        Ok(Self::new(secret, evaluation.into()))
+    }
+
+    /// Reads `keys/default.key` under `home`, and makes it first if there is none.
+    ///
+    /// Processes that start together end up with the same keys. A file that is damaged, or that
+    /// other users can reach, is an error and is left as it is.
+    pub fn load_or_create(home: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = home.as_ref().join("keys").join("default.key");
+        let at_path = |problem: Problem| Error::KeyFile {
+            path: path.clone(),
+            problem: problem.to_string(),
+        };
+        let contents = match key_file::read(&path).map_err(at_path)? {
+            Some(contents) => contents,
+            None => {
+                let Self {
+                    secret, evaluation, ..
+                } = Self::generate()?;
+                key_file::create(
+                    &path,
+                    Contents {
+                        secret: secret.to_bytes(),
+                        evaluation,
+                    },
+                )
+                .map_err(at_path)?
+            }
+        };
+        let secret =
+            SecretKey::from_bytes(&contents.secret).map_err(|_| at_path(Problem::Damaged))?;
+        Ok(Self::new(secret, contents.evaluation))
+    }
+
+    /// The folder that `HUSHQL_HOME` names, or else `hushql` in the platform's local data folder.
+    pub fn default_home() -> Result<PathBuf, Error> {
+        match env::var_os("HUSHQL_HOME") {
+            Some(home) if !home.is_empty() => Ok(home.into()),
+            _ => Ok(dirs::data_local_dir().ok_or(Error::NoHome)?.join("hushql")),
+        }
+    }
+
+    fn new(secret: SecretKey, evaluation: Bytes) -> Self {
+        Self {
+            secret,
+            id: KeyId::of(&evaluation),
+            evaluation,
+        }
+    }
+}
+
+impl fmt::Debug for Keys {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Keys").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,69 @@
+//! The BFV circuit as a coordinator's engine.
+
+use bytes::Bytes;
+use hushql_circuit::{Error, server};
+use hushql_common::limits;
+use hushql_common::plan::{Output, Plan};
+use hushql_common::schema::Schema;
+use hushql_common::wire::Failure;
+use hushql_lattice::EvaluationKeys;
+
+use crate::{Engine, Offsets};
+
+/// Offsets and combine under BFV.
+#[derive(Clone, Copy, Debug)]
+pub struct Bfv;
+
+impl Engine for Bfv {
+    type Plan = Plan;
+
+    fn check_keys(&self, keys: &[u8]) -> Result<(), Failure> {
+        EvaluationKeys::validate(keys).map_err(Failure::invalid)
+    }
+
+    fn check_query(&self, schema: &Schema, plan: &Plan, query: &[Bytes]) -> Result<(), Failure> {
+        let reply_bytes = server::check_query(schema, plan, query)
+            .map_err(failure)?
+            .bytes_down;
+        if reply_bytes > limits::REPLY_BYTES as u64 {
+            return Err(Failure::refused(format_args!(
+                "a reply of {reply_bytes} bytes is over the limit of {}",
+                limits::REPLY_BYTES
+            )));
+        }
+        Ok(())
+    }
+
+    fn selects(&self, plan: &Plan) -> bool {
+        plan.question.output != Output::Count
+    }
+
+    fn offsets(
+        &self,
+        schema: &Schema,
+        plan: &Plan,
+        totals: &[Vec<Bytes>],
+    ) -> Result<Offsets, Failure> {
+        let server::Offsets { per_task, counts } =
+            server::offsets(schema, plan, totals).map_err(failure)?;
+        Ok(Offsets { per_task, counts })
+    }
+
+    fn combine(
+        &self,
+        schema: &Schema,
+        plan: &Plan,
+        counts: Vec<Bytes>,
+        shares: &[Vec<Bytes>],
+    ) -> Result<Vec<Bytes>, Failure> {
+        server::combine(schema, plan, counts, shares).map_err(failure)
+    }
+}
+
+fn failure(error: Error) -> Failure {
+    match error {
+        Error::Refused(_) => Failure::refused(error),
+        Error::Invalid(_) => Failure::invalid(error),
+        _ => Failure::internal(error),
+    }
+}

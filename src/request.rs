@@ -1,0 +1,65 @@
+//! The flags that `query` and `explain` share: the table, and what to ask of it.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use clap::builder::RangedU64ValueParser;
+use hushql::local::{self, ReadOptions};
+use hushql::{Client, Options, Query};
+use hushql_common::shard::DEFAULT_SHARD_ROWS;
+
+use crate::console::{self, Bar};
+use crate::exit::CommandError;
+
+#[derive(Args)]
+pub struct RequestArgs {
+    /// Serve this file from a coordinator and workers in this process
+    ///
+    /// The table's name is the file's stem, with _ for each character that is no letter or digit.
+    #[arg(long, value_name = "FILE")]
+    csv: PathBuf,
+
+    /// A cell's text that means NULL, besides the empty cell
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    null: Option<String>,
+
+    /// Workers to spread the shards over; even one uses every core
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = RangedU64ValueParser::<usize>::new().range(1..=256))]
+    workers: usize,
+
+    /// Rows in a shard
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_SHARD_ROWS, value_parser = RangedU64ValueParser::<usize>::new().range(1..))]
+    shard_rows: usize,
+
+    /// Make room in the reply for this many rows
+    ///
+    /// It is no cut: all matches are printed when they fit, and none when they do not.
+    #[arg(long, value_name = "N", default_value_t = Options::DEFAULT_MAX_ROWS, value_parser = clap::value_parser!(u64).range(1..))]
+    max_rows: u64,
+
+    /// SELECT * | columns | COUNT(*) FROM table WHERE column = constant
+    sql: String,
+}
+
+impl RequestArgs {
+    /// Starts the server, and plans the query against it.
+    pub fn prepare(self) -> Result<Query, CommandError> {
+        let bar = Bar::new("reading");
+        let options = ReadOptions {
+            table: None,
+            null: self.null,
+            shard_rows: self.shard_rows,
+        };
+        let table = local::read_file(&self.csv, &options)
+            .map_err(|error| CommandError::BadInput(error.to_string()))?;
+        let server = local::start(table, self.workers)
+            .map_err(|error| CommandError::Failed(format!("cannot start the server: {error}")))?;
+        let query =
+            Client::new(server).prepare(&self.sql, &Options::default().max_rows(self.max_rows))?;
+        drop(bar);
+        for warning in query.warnings() {
+            console::tell("warning", warning);
+        }
+        Ok(query)
+    }
+}

@@ -1,0 +1,71 @@
+//! The BFV circuit as a worker's engine.
+
+use bytes::Bytes;
+use hushql_circuit::{Error, server};
+use hushql_common::plan::Plan;
+use hushql_common::wire::Failure;
+use hushql_lattice::EvaluationKeys;
+
+use crate::{Engine, Job, Progress};
+
+/// Match and select under BFV, on the tuned evaluator.
+#[derive(Clone, Copy, Debug)]
+pub struct Bfv;
+
+impl Engine for Bfv {
+    type Plan = Plan;
+    type Keys = EvaluationKeys;
+    type Matched = server::Matched;
+    type Progress = server::Progress;
+
+    const KEY_MEMORY: usize = EvaluationKeys::MEMORY;
+
+    fn load_keys(&self, keys: &[u8]) -> Result<EvaluationKeys, Failure> {
+        EvaluationKeys::from_bytes(keys).map_err(Failure::invalid)
+    }
+
+    fn run_match(
+        &self,
+        job: Job<Self>,
+        query: &[Bytes],
+    ) -> Result<(server::Matched, Vec<Bytes>), Failure> {
+        let Job {
+            keys,
+            schema,
+            plan,
+            shards,
+            progress,
+        } = job;
+        server::Task {
+            keys,
+            schema,
+            plan,
+            shards,
+            progress,
+        }
+        .run_match(query)
+        .map_err(failure)
+    }
+
+    fn select(&self, matched: server::Matched, offset: &[Bytes]) -> Result<Vec<Bytes>, Failure> {
+        matched.select(offset).map_err(failure)
+    }
+}
+
+impl Progress for server::Progress {
+    fn fraction(&self) -> f64 {
+        server::Progress::fraction(self)
+    }
+
+    fn cancel(&self) {
+        server::Progress::cancel(self);
+    }
+}
+
+fn failure(error: Error) -> Failure {
+    match error {
+        Error::Refused(_) => Failure::refused(error),
+        Error::Invalid(_) => Failure::invalid(error),
+        _ => Failure::internal(error),
+    }
+}
