@@ -1,5 +1,6 @@
 //! The `hushql` command.
 
+mod bench;
 mod console;
 mod exit;
 mod explain;
@@ -24,6 +25,8 @@ enum Command {
     Query(query::QueryArgs),
     /// Show what the server would learn from a SELECT, and what it would cost
     Explain(request::RequestArgs),
+    /// Measure what a query costs on this machine
+    Bench(bench::BenchArgs),
 }
 
 fn main() -> ExitCode {
@@ -31,5 +34,6 @@ fn main() -> ExitCode {
     exit::report(console::start_logging().and_then(|()| match command {
         Command::Query(args) => query::run(args),
         Command::Explain(args) => explain::run(args),
+        Command::Bench(args) => Ok(bench::run(args)?),
     }))
 }

@@ -15,8 +15,8 @@ use crate::rank::{self, Sums};
 use crate::record::{self, Records};
 use crate::{Error, Result, flags, select};
 
-/// The most moments in memory at once, about 512 MiB. A larger task gathers more than once.
-const MOMENTS_HELD: usize = 1024;
+/// The most moments in memory at once, about 256 MiB. A larger task gathers more than once.
+const MOMENTS_HELD: usize = 512;
 
 /// One task of a query. The plan must have passed [`forecast`](crate::forecast).
 pub struct Scan<'a, E> {
@@ -35,6 +35,8 @@ pub struct Flagged<V> {
     groups: Vec<Group<V>>,
 }
 
+type WithTotal<V> = (Flagged<V>, Sums<V>);
+
 struct Group<V> {
     /// Each block, with its F.
     blocks: Vec<(Block, V)>,
@@ -44,11 +46,7 @@ struct Group<V> {
 
 impl<E: Evaluator> Scan<'_, E> {
     /// The match phase: the flags of these shards' rows, and each group's matches in each lane.
-    pub fn flag(
-        &self,
-        shards: &[Arc<Shard>],
-        query: &[E::Vector],
-    ) -> Result<(Flagged<E::Vector>, Sums<E::Vector>)> {
+    pub fn flag(&self, shards: &[Arc<Shard>], query: &[E::Vector]) -> Result<WithTotal<E::Vector>> {
         let (e, lanes) = (self.evaluator, self.lanes());
         let blocks = Block::all(self.schema, &lanes, shards)?;
         let empty = |_| Group {

@@ -29,10 +29,6 @@ mod explanation;
 mod key_file;
 mod keys;
 mod query;
-#[allow(
-    unused_imports,
-    reason = "it re-exports every type that its errors hold"
-)]
 mod sql;
 mod transport;
 

@@ -5,14 +5,9 @@ use crate::params::PLAIN;
 
 pub(crate) const FIELD: Modulus = Modulus(PLAIN as u64);
 
-/// The residue of an integer.
-pub fn residue(a: i64) -> u32 {
-    a.rem_euclid(PLAIN.into()) as u32
-}
-
 /// The representative of least magnitude.
-pub fn centred(a: u32) -> i64 {
-    i64::from(a) - if a > PLAIN / 2 { i64::from(PLAIN) } else { 0 }
+pub fn centred(a: u32) -> i32 {
+    a as i32 - PLAIN as i32 * i32::from(a as i32 > PLAIN as i32 / 2)
 }
 
 /// a + b.

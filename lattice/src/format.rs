@@ -5,7 +5,7 @@
 //!
 //! | kind | after the header |
 //! |---|---|
-//! | query | the seed of c1; c0's coefficients |
+//! | query | for each prime: the seed of c1, and c0's coefficients |
 //! | partial | the scale; the values of c0 and c1, as the tuned evaluator holds them |
 //! | reply | the scale; the top 20 bits of c0's coefficients and the top 28 of c1's |
 //! | evaluation keys | for relinearisation, then rotation: a seed; each digit's coefficients |
@@ -47,7 +47,7 @@ impl Kind {
         };
         HEADER_BYTES
             + match self {
-                Self::Query(primes) => SEED_BYTES + polynomial(primes),
+                Self::Query(primes) => primes * SEED_BYTES + polynomial(primes),
                 Self::Partial(primes) => SCALE_BYTES + 2 * polynomial(primes),
                 Self::Reply => SCALE_BYTES + REPLY_BITS.iter().sum::<u32>() as usize * SLOTS / 8,
                 Self::EvaluationKeys => key(Gadget::RELINEARISATION) + key(Gadget::ROTATION),
@@ -166,14 +166,15 @@ impl<'a> Reader<'a> {
     }
 
     pub fn polynomial(&mut self, primes: usize) -> Result<Vec<Limb>> {
-        let limb = |prime| {
-            let limb = self.words(width(prime));
-            let in_range = limb.iter().all(|&residue| residue < PRIMES[prime]);
-            in_range
-                .then_some(limb)
-                .ok_or_else(|| self.kind.malformed("a coefficient is out of range"))
-        };
-        (0..primes).map(limb).collect()
+        (0..primes).map(|prime| self.residues(prime)).collect()
+    }
+
+    pub fn residues(&mut self, prime: usize) -> Result<Limb> {
+        let limb = self.words(width(prime));
+        let in_range = limb.iter().all(|&residue| residue < PRIMES[prime]);
+        in_range
+            .then_some(limb)
+            .ok_or_else(|| self.kind.malformed("a coefficient is out of range"))
     }
 
     pub fn words(&mut self, width: u32) -> Limb {

@@ -1,4 +1,4 @@
-//! Transforms over Z_q[X]/(X^N + 1), and the slot encoding, on top of `tfhe-ntt`.
+//! Monomials and rotations in transformed form, and the slot encoding.
 //!
 //! Position p of a transform holds the value at ψ^(2·bitrev(p) + 1), for the prime's root ψ.
 
@@ -7,31 +7,14 @@ use std::time::Instant;
 
 use tfhe_ntt::{prime32, prime64};
 
-use crate::field;
 use crate::limb::Limb;
 use crate::modulus::Modulus;
 use crate::params::{CYCLE, PLAIN, PRIMES, ROTATION_EXPONENT, SLOTS};
+use crate::{field, kernels};
 
 const ORDER: usize = 2 * SLOTS;
 
-fn plan(prime: usize) -> &'static prime64::Plan {
-    static PLANS: [OnceLock<prime64::Plan>; PRIMES.len()] = [const { OnceLock::new() }; _];
-    PLANS[prime].get_or_init(|| {
-        prime64::Plan::try_new(SLOTS, PRIMES[prime]).expect("every prime is 1 mod 2N")
-    })
-}
-
-/// Coefficients to values.
-pub(crate) fn forward(prime: usize, limb: &mut [u64]) {
-    plan(prime).fwd(limb);
-}
-
-/// Values to N times the coefficients. Callers fold 1/N into their next constant.
-pub(crate) fn backward_times_n(prime: usize, limb: &mut [u64]) {
-    plan(prime).inv(limb);
-}
-
-fn bit_reversed(index: usize) -> usize {
+pub(crate) fn bit_reversed(index: usize) -> usize {
     index.reverse_bits() >> (usize::BITS - SLOTS.ilog2())
 }
 
@@ -45,9 +28,8 @@ static EXPONENTS: LazyLock<Vec<u16>> = LazyLock::new(|| {
 pub(crate) fn monomial(prime: usize, power: usize) -> Limb {
     static POWERS: [OnceLock<Vec<u64>>; PRIMES.len()] = [const { OnceLock::new() }; _];
     let powers = POWERS[prime].get_or_init(|| {
-        let mut x = Limb::from_values((0..SLOTS).map(|degree| u64::from(degree == 1)));
-        forward(prime, &mut x);
-        let next = |power: &u64| Some(Modulus::of(prime).mul(*power, x[0]));
+        let root = kernels::root(prime);
+        let next = |power: &u64| Some(Modulus::of(prime).mul(*power, root));
         std::iter::successors(Some(1), next).take(ORDER).collect()
     });
     Limb::from_values(
@@ -102,9 +84,9 @@ static ENCODER: LazyLock<Encoder> = LazyLock::new(|| {
     }
 });
 
-/// The coefficients, in 0..t, of N times the plaintext with these slots. Callers fold the N into
-/// a ciphertext's scale.
-pub(crate) fn encode_times_n(slots: &[u32]) -> Vec<u32> {
+/// The coefficients of N times the plaintext with these slots, centred to keep noise low. Callers
+/// fold the N into a ciphertext's scale.
+pub(crate) fn encode_times_n(slots: &[u32]) -> Vec<i32> {
     let Encoder {
         plan,
         slot_at_position,
@@ -114,17 +96,7 @@ pub(crate) fn encode_times_n(slots: &[u32]) -> Vec<u32> {
         .map(|&s| slots[usize::from(s)])
         .collect();
     plan.inv(&mut values);
-    values
-}
-
-/// The values modulo a prime of a plaintext, whose coefficients are centred to keep noise low.
-pub(crate) fn lifted(prime: usize, coefficients: &[u32]) -> Limb {
-    let wrap = PRIMES[prime] - u64::from(PLAIN);
-    // A mask and not a branch: the sign is a coin toss. c > t/2 exactly when c + 2^15 − 1 ≥ 2^16.
-    let centred = |&c: &u32| u64::from(c) + (wrap & u64::from((c + 0x7fff) >> 16).wrapping_neg());
-    let mut limb = Limb::from_values(coefficients.iter().map(centred));
-    forward(prime, &mut limb);
-    limb
+    values.into_iter().map(field::centred).collect()
 }
 
 /// One NTT-time on this machine: a degree-16,384 forward transform of `tfhe-ntt` over a 48-bit
@@ -154,7 +126,7 @@ mod tests {
     fn monomials_and_rotations_agree_with_the_transform() {
         for prime in 0..PRIMES.len() {
             let mut x = Limb::from_values((0..SLOTS).map(|degree| u64::from(degree == 777)));
-            forward(prime, &mut x);
+            kernels::Kernel::best().forward(prime, &mut x);
             assert!(*x == *monomial(prime, 777));
             assert!(*rotated(&x) == *monomial(prime, 777 * ROTATION_EXPONENT % ORDER));
         }

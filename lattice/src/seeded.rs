@@ -1,32 +1,46 @@
 //! Expands the seeds that stand for the uniform halves of the `fhe` crate's keys and ciphertexts.
 
-use std::sync::{Arc, LazyLock};
+use std::ops::Range;
+use std::sync::OnceLock;
 
-use fhe_math::rq::{Context, Poly, Representation};
+use fhe_math::ntt::NttOperator;
+use fhe_math::zq::Modulus;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use sha2::{Digest, Sha256};
 
 use crate::format::Seed;
 use crate::limb::Limb;
 use crate::params::{PRIMES, SLOTS};
 
-static CONTEXT: LazyLock<Arc<Context>> =
-    LazyLock::new(|| Context::new_arc(&PRIMES, SLOTS).expect("the parameters are valid"));
+/// The library's arithmetic and transform modulo a prime.
+fn library(prime: usize) -> &'static (Modulus, NttOperator) {
+    static BUILT: [OnceLock<(Modulus, NttOperator)>; PRIMES.len()] = [const { OnceLock::new() }; _];
+    BUILT[prime].get_or_init(|| {
+        let modulus = Modulus::new(PRIMES[prime]).expect("every prime is a valid modulus");
+        let transform = NttOperator::new(&modulus, SLOTS).expect("every prime is 1 mod 2N");
+        (modulus, transform)
+    })
+}
 
-/// The coefficients of the sum of the polynomials with these seeds, modulo the first `primes`.
+/// The coefficients of the sum of the polynomials that the library draws from these seeds for
+/// these primes.
 ///
-/// The library samples prime after prime, so fewer primes give a prefix. It samples in the order
-/// of its own transform, so polynomials cross to ours as coefficients.
-pub(crate) fn expand(seeds: &[Seed], primes: usize) -> Vec<Limb> {
-    let mut sum = Poly::zero(&CONTEXT, Representation::Ntt);
-    for &seed in seeds {
-        sum += &Poly::random_from_seed(&CONTEXT, Representation::Ntt, seed);
-    }
-    sum.change_representation(Representation::PowerBasis);
-    let coefficients = sum.coefficients();
-    (0..primes)
-        .map(|prime| Limb::from_values(coefficients.row(prime).iter().copied()))
-        .collect()
+/// It keys ChaCha8 with the seed's SHA-256, and draws prime after prime, in the order of its own
+/// transform. So polynomials cross to ours as coefficients.
+pub(crate) fn expand(seeds: &[Seed], primes: Range<usize>) -> Vec<Limb> {
+    let generator = |seed| ChaCha8Rng::from_seed(Sha256::digest(seed).into());
+    let mut generators: Vec<_> = seeds.iter().map(generator).collect();
+    let limb = |prime| {
+        let (modulus, transform) = library(prime);
+        let mut sum = Limb::from_values(std::iter::repeat(0));
+        generators
+            .iter_mut()
+            .for_each(|rng| modulus.add_vec(&mut sum, &modulus.random_vec(SLOTS, rng)));
+        transform.backward(&mut sum);
+        sum
+    };
+    primes.map(limb).collect()
 }
 
 /// The seed of each prime's part of a key-switching key.

@@ -188,3 +188,26 @@ fn a_secret_is_as_wide_as_the_parameters_say_and_is_not_printed() {
         "{squares}"
     );
 }
+
+/// Stored evaluation keys hold seeds, so what a seed stands for may never change.
+#[test]
+fn version_1_seeds_and_packing_mean_what_they_did() {
+    let mut query = vec![1; Kind::Query(2).bytes()];
+    query[..3].copy_from_slice(b"\x01Q\x02");
+    let partial = Ciphertext::from_query(&query, 2).unwrap().to_partial();
+    let sum = partial.iter().fold(0u64, |sum, &byte| {
+        sum.wrapping_mul(31).wrapping_add(byte.into())
+    });
+    assert_eq!(sum, 83_487_731_358_515_634);
+}
+
+#[test]
+fn equal_plaintexts_share_neither_seed_nor_error() {
+    let twice = KEYS.secret.encrypt(&[vec![0], vec![0]], 1).unwrap();
+    assert!(twice[0][3..35] != twice[1][3..35]);
+    // With one error for both, the difference would have no noise to spend.
+    let [a, b] = [0, 1].map(|index| Ciphertext::from_query(&twice[index], 1).unwrap());
+    let mut difference = Keyless(Kernel::best()).sub(&a, &b);
+    (0..19).for_each(|_| difference = Keyless(Kernel::best()).add(&difference, &difference));
+    assert!(KEYS.secret.decrypt(&[difference.to_reply()]).is_err());
+}

@@ -14,7 +14,7 @@ mod tests;
 
 pub use bind::Bound;
 pub use clauses::parse;
-pub use error::{SqlError, SyntaxError};
+pub use error::SqlError;
 
 use constant::Constant;
 use name::Name;

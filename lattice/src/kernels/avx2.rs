@@ -7,7 +7,7 @@ use super::Lanes;
 use super::loops::Loop;
 
 /// A word below 2^52 is the low bits of the double 2^52 + word.
-const WORD_BIAS: f64 = (1u64 << 52) as f64;
+pub(super) const WORD_BIAS: f64 = (1u64 << 52) as f64;
 
 /// Doubles from here to twice this are the multiples of 2^40.
 const HIGH_BIAS: f64 = (1u128 << 92) as f64;

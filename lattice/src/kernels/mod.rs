@@ -1,4 +1,4 @@
-//! Sums of products modulo a prime, over whole limbs: the only unsafe code in hushql.
+//! Transforms and sums of products modulo a prime, over whole limbs: the only unsafe code in hushql.
 //!
 //! Each loop is written once, in [`loops`], over a [`Lanes`] type that a processor supplies. A
 //! vector type can be made only after its processor features were detected, so holding one is
@@ -8,11 +8,16 @@
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 #[cfg(target_arch = "x86_64")]
+mod avx2_transform;
+#[cfg(target_arch = "x86_64")]
 mod ifma;
 mod loops;
 mod portable;
 #[cfg(test)]
 mod tests;
+mod transform;
+
+pub(crate) use transform::root;
 
 use crate::modulus::Modulus;
 

@@ -112,6 +112,38 @@ fn every_kernel_sums_products_as_the_portable_one_and_as_plain_division() {
     }
 }
 
+#[test]
+fn every_kernel_transforms_as_the_portable_one() {
+    use crate::limb::Limb;
+    use crate::params::SLOTS;
+
+    let mut rng = ChaCha8Rng::seed_from_u64(1);
+    for (prime, q) in PRIMES.into_iter().enumerate() {
+        let signed: Vec<i32> = (0..SLOTS)
+            .map(|_| rng.random_range(-32768..=32768))
+            .collect();
+        let random = Limb::from_values((0..SLOTS).map(|_| rng.random_range(0..q)));
+        // These drive the unreduced sums and differences to their bounds.
+        let steps = [0, 1, SLOTS / 2]
+            .map(|bit| Limb::from_values((0..SLOTS).map(|i| if i & bit == 0 { q - 1 } else { 0 })));
+        for input in steps.iter().chain([&random]) {
+            let results = |kernel: Kernel| {
+                let (mut forward, mut backward) = (input.clone(), input.clone());
+                kernel.forward(prime, &mut forward);
+                kernel.backward_times_n(prime, &mut backward);
+                [forward, backward, kernel.lifted(prime, &signed)].map(|limb| limb.to_vec())
+            };
+            for kernel in Kernel::available() {
+                assert!(
+                    results(kernel) == results(Kernel(Choice::Portable)),
+                    "{}",
+                    kernel.name()
+                );
+            }
+        }
+    }
+}
+
 #[cfg(target_arch = "x86_64")]
 mod model {
     use std::array::from_fn;

@@ -9,9 +9,10 @@ use std::sync::{Arc, OnceLock};
 
 use fhe::bfv::{self, BfvParameters, Encoding, Plaintext};
 use fhe_math::rq::{Poly, Representation};
+use fhe_traits::FheEncrypter;
 use num_bigint::BigUint;
 
-use super::{SecretKey, decrypted, encoded, encrypted, parameters};
+use super::{SecretKey, decrypted, encoded, parameters};
 use crate::clear::filled;
 use crate::evaluator::{Adder, Evaluator, Fill};
 use crate::params::{ERROR_VARIANCE, PRIMES, SLOTS, STRIDE};
@@ -37,7 +38,7 @@ pub struct LibraryVector {
 impl Library {
     /// An evaluator for ciphertexts under this key.
     pub fn new(secret: &SecretKey) -> Result<Self> {
-        let parameters = parameters(PRIMES.len(), ERROR_VARIANCE)?;
+        let parameters = parameters(&PRIMES, ERROR_VARIANCE)?;
         let key = secret.under(&parameters)?;
         Ok(Self {
             parameters,
@@ -51,7 +52,9 @@ impl Library {
     pub fn encrypt(&self, coefficients: &[u32], primes: usize) -> Result<LibraryVector> {
         let encoding = Encoding::poly_at_level(PRIMES.len() - primes);
         Ok(LibraryVector {
-            ciphertext: encrypted(&self.key, coefficients, encoding, &self.parameters)?,
+            ciphertext: self
+                .key
+                .try_encrypt(&self.plaintext(coefficients, encoding), &mut rand::rng())?,
             scale: 1,
         })
     }

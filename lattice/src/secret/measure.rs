@@ -5,7 +5,7 @@ use std::sync::Arc;
 use fhe::bfv::{self, BfvParameters};
 
 use super::{SecretKey, assembled, decrypted, parameters};
-use crate::params::{ERROR_VARIANCE, MAX_PRIMES};
+use crate::params::{ERROR_VARIANCE, MAX_PRIMES, PRIMES};
 use crate::{Ciphertext, Result};
 
 /// Decrypts a ciphertext at any level. What it says of the noise must stay with the key's owner.
@@ -17,7 +17,7 @@ pub struct Gauge {
 impl Gauge {
     /// A gauge for ciphertexts under this key.
     pub fn new(secret: &SecretKey) -> Result<Self> {
-        let parameters = parameters(MAX_PRIMES, ERROR_VARIANCE)?;
+        let parameters = parameters(&PRIMES[..MAX_PRIMES], ERROR_VARIANCE)?;
         Ok(Self {
             key: secret.under(&parameters)?,
             parameters,

@@ -5,7 +5,7 @@
 mod library;
 mod measure;
 
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, OnceLock};
 
 use fhe::bfv::{self, BfvParameters, BfvParametersBuilder, Encoding, Plaintext};
 use fhe::proto::bfv as proto;
@@ -15,6 +15,8 @@ use fhe_traits::{
     DeserializeParametrized, DeserializeWithContext, FheDecoder, FheDecrypter, FheEncoder,
     FheEncrypter, Serialize,
 };
+use rand::SeedableRng;
+use rand::rngs::StdRng;
 use rayon::prelude::*;
 use zeroize::Zeroizing;
 
@@ -40,26 +42,34 @@ impl std::fmt::Debug for SecretKey {
     }
 }
 
-/// The library's tables grow with the cube of the primes, so each job builds the fewest it needs.
-fn parameters(primes: usize, variance: usize) -> Result<Arc<BfvParameters>> {
+/// The library's tables grow with the cube of the primes: 600 MB and seconds for all of them.
+fn parameters(primes: &[u64], variance: usize) -> Result<Arc<BfvParameters>> {
     let mut builder = BfvParametersBuilder::new();
     builder
         .set_degree(SLOTS)
         .set_plaintext_modulus(PLAIN.into());
     Ok(builder
-        .set_moduli(&PRIMES[..primes])
+        .set_moduli(primes)
         .set_variance(variance)
         .build_arc()?)
 }
 
-static ONE_PRIME: LazyLock<Arc<BfvParameters>> =
-    LazyLock::new(|| parameters(1, ERROR_VARIANCE).expect("the parameters are valid"));
+/// The parameters for one prime alone.
+fn one_prime(prime: usize) -> &'static Arc<BfvParameters> {
+    static BUILT: [OnceLock<Arc<BfvParameters>>; MAX_PRIMES] = [const { OnceLock::new() }; _];
+    BUILT[prime].get_or_init(|| {
+        parameters(&PRIMES[prime..=prime], ERROR_VARIANCE).expect("the parameters are valid")
+    })
+}
 
 impl SecretKey {
     /// A new key, from the operating system's randomness.
     pub fn generate() -> Result<Self> {
         // The library draws a secret with its parameters' variance. These encrypt nothing.
-        let key = bfv::SecretKey::random(&parameters(1, SECRET_VARIANCE)?, &mut rand::rng());
+        let key = bfv::SecretKey::random(
+            &parameters(&PRIMES[..1], SECRET_VARIANCE)?,
+            &mut rand::rng(),
+        );
         Ok(Self {
             bytes: Zeroizing::new(key.to_bytes()),
         })
@@ -79,7 +89,7 @@ impl SecretKey {
             what: "secret key",
             cause: "it does not decode".into(),
         };
-        key.under(&ONE_PRIME).map_err(malformed)?;
+        key.under(one_prime(0)).map_err(malformed)?;
         Ok(key)
     }
 
@@ -89,7 +99,7 @@ impl SecretKey {
 
     /// New public keys for a server; see [`EvaluationKeys`](crate::EvaluationKeys).
     pub fn evaluation_keys(&self) -> Result<Vec<u8>> {
-        let parameters = parameters(PRIMES.len(), ERROR_VARIANCE)?;
+        let parameters = parameters(&PRIMES, ERROR_VARIANCE)?;
         let key = self.under(&parameters)?;
         let relinearisation = || {
             let made = bfv::RelinearizationKey::new(&key, &mut rand::rng())?;
@@ -112,6 +122,8 @@ impl SecretKey {
             )
         };
         let (relinearisation, rotation) = rayon::join(relinearisation, rotation);
+        // Freed before anything lasting is allocated above them, so the system gets them back.
+        drop((key, parameters));
         Ok([
             Writer::new(Kind::EvaluationKeys).0,
             relinearisation?,
@@ -121,18 +133,40 @@ impl SecretKey {
     }
 
     /// Encrypts each vector, as a plaintext's leading coefficients, under this many primes.
+    ///
+    /// A ciphertext is its residues, so the library encrypts modulo one prime at a time, which
+    /// spares its tables. Each residue gets a fresh uniform half, and a copy of one generator, so
+    /// that all hold the same error: together they are one ordinary ciphertext.
     pub fn encrypt(&self, vectors: &[Vec<u32>], primes: usize) -> Result<Vec<Vec<u8>>> {
         if !(1..=MAX_PRIMES).contains(&primes) {
             return Err(Error::Library(format!("no ciphertext has {primes} primes")));
         }
-        let parameters = parameters(primes, ERROR_VARIANCE)?;
-        let key = self.under(&parameters)?;
         let encrypt = |vector: &Vec<u32>| {
-            let ciphertext = encrypted(&key, vector, Encoding::poly(), &parameters)?;
-            let mut writer = Writer::new(Kind::Query(primes));
-            writer.0.extend(proto::Ciphertext::from(&ciphertext).seed);
-            write_coefficients(&mut writer, ciphertext[0].clone());
-            Ok(writer.0)
+            let errors = StdRng::from_rng(&mut rand::rng());
+            let residue = |prime: usize| {
+                // BFV scales by −(q·m mod t)/t, and here the library knows one factor of q.
+                let others =
+                    field::FIELD.product((0..primes).filter(|&other| other != prime)) as u32;
+                let scaled = Zeroizing::new(
+                    vector
+                        .iter()
+                        .map(|&m| field::mul(m, others))
+                        .collect::<Vec<_>>(),
+                );
+                let plaintext =
+                    Zeroizing::new(encoded(&scaled, Encoding::poly(), one_prime(prime))?);
+                let ciphertext: bfv::Ciphertext = self
+                    .under(one_prime(prime))?
+                    .try_encrypt(&*plaintext, &mut errors.clone())?;
+                let mut writer = Writer(proto::Ciphertext::from(&ciphertext).seed);
+                write_coefficients(&mut writer, ciphertext[0].clone(), prime);
+                Ok(writer.0)
+            };
+            let residues: Vec<_> = (0..primes)
+                .into_par_iter()
+                .map(residue)
+                .collect::<Result<_>>()?;
+            Ok([Writer::new(Kind::Query(primes)).0, residues.concat()].concat())
         };
         vectors.par_iter().map(encrypt).collect()
     }
@@ -143,7 +177,7 @@ impl SecretKey {
     /// doubled. The two agree only if all N noise coefficients are within half of the bound,
     /// which those of a spent ciphertext are not.
     pub fn decrypt(&self, ciphertexts: &[impl AsRef<[u8]> + Sync]) -> Result<Vec<Vec<u32>>> {
-        let key = self.under(&ONE_PRIME)?;
+        let key = self.under(one_prime(0))?;
         let decrypt = |bytes: &[u8]| {
             let mut reader = Reader::new(Kind::Reply, bytes)?;
             let scale = reader.scale()?;
@@ -151,7 +185,7 @@ impl SecretKey {
                 let widen = |&c: &u64| (c * PRIMES[0] + (1 << (bits - 1))) >> bits;
                 reader.words(bits).iter().map(widen).collect()
             });
-            let ciphertext = assembled(polynomials.into(), &ONE_PRIME)?;
+            let ciphertext = assembled(polynomials.into(), one_prime(0))?;
             let slots = decrypted(&key, &ciphertext, scale)?;
             let again = decrypted(&key, &(&ciphertext + &ciphertext), field::div(scale, 2))?;
             if slots == again {
@@ -184,15 +218,15 @@ fn merged(
             part.change_representation(Representation::Ntt);
             sum += &part;
         }
-        write_coefficients(&mut writer, sum);
+        write_coefficients(&mut writer, sum, 0);
     }
     Ok(writer.0)
 }
 
-fn write_coefficients(writer: &mut Writer, mut polynomial: Poly) {
+fn write_coefficients(writer: &mut Writer, mut polynomial: Poly, first_prime: usize) {
     polynomial.change_representation(Representation::PowerBasis);
     for (prime, limb) in polynomial.coefficients().outer_iter().enumerate() {
-        writer.residues(prime, limb.iter().copied());
+        writer.residues(first_prime + prime, limb.iter().copied());
     }
 }
 
@@ -203,16 +237,6 @@ fn encoded(
 ) -> Result<Plaintext> {
     let values = Zeroizing::new(values.iter().copied().map(u64::from).collect::<Vec<_>>());
     Ok(Plaintext::try_encode(&values[..], encoding, parameters)?)
-}
-
-fn encrypted(
-    key: &bfv::SecretKey,
-    values: &[u32],
-    encoding: Encoding,
-    parameters: &Arc<BfvParameters>,
-) -> Result<bfv::Ciphertext> {
-    let plaintext = Zeroizing::new(encoded(values, encoding, parameters)?);
-    Ok(key.try_encrypt(&*plaintext, &mut rand::rng())?)
 }
 
 /// A library ciphertext, from each polynomial's coefficients, limb after limb.

@@ -6,7 +6,6 @@ use super::Keyless;
 use crate::limb::Limb;
 use crate::modulus::Modulus;
 use crate::params::SLOTS;
-use crate::ring;
 
 /// A polynomial x modulo D = q_0·q_1·…, with centred coefficients, in Garner's mixed radix:
 /// x + (D − 1)/2 = y_0 + q_0·y_1 + q_0·q_1·y_2 + …, where 0 ≤ y_i < q_i.
@@ -21,7 +20,7 @@ impl MixedRadix {
     pub fn new(arithmetic: Keyless, mut residues: Vec<(usize, u64, Limb)>) -> Self {
         residues
             .par_iter_mut()
-            .for_each(|(prime, _, limb)| ring::backward_times_n(*prime, limb));
+            .for_each(|(prime, _, limb)| arithmetic.0.backward_times_n(*prime, limb));
         let mut this = Self {
             arithmetic,
             primes: Vec::new(),
@@ -53,7 +52,7 @@ impl MixedRadix {
         let mut limb = self
             .arithmetic
             .combined(prime, &self.terms(q, 1), q.neg(half));
-        ring::forward(prime, &mut limb);
+        self.arithmetic.0.forward(prime, &mut limb);
         limb
     }
 

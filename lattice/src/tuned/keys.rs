@@ -7,7 +7,7 @@ use crate::format::{Kind, Reader, Seed};
 use crate::kernels::Kernel;
 use crate::modulus::Modulus;
 use crate::params::{Gadget, PLAIN, PRIMES, SLOTS};
-use crate::{Result, ring, seeded};
+use crate::{Result, seeded};
 
 /// The public keys that let a server multiply and rotate one client's ciphertexts.
 pub struct EvaluationKeys {
@@ -88,9 +88,9 @@ impl SwitchingKey {
         let factors: Vec<u64> = (0..gadget.reach()).map(Modulus::of).map(factor).collect();
         let (seeds, arithmetic) = (seeded::key_seeds(seed), Keyless(Kernel::best()));
         let digit = |(b, span): (Polynomial, std::ops::Range<usize>)| {
-            [b, seeded::expand(&seeds[span.clone()], PRIMES.len())].map(|mut polynomial| {
+            [b, seeded::expand(&seeds[span.clone()], 0..PRIMES.len())].map(|mut polynomial| {
                 for (prime, limb) in polynomial.iter_mut().enumerate() {
-                    ring::forward(prime, limb);
+                    arithmetic.0.forward(prime, limb);
                     if span.contains(&prime) {
                         *limb = arithmetic.combined(prime, &[(factors[prime], limb)], 0);
                     }

@@ -160,15 +160,16 @@ impl Evaluator for Tuned<'_> {
 
     fn add_plain(&self, mut a: Ciphertext, fill: Fill) -> Ciphertext {
         let factor = field::div(1, a.scale.times(SLOTS as u32).0);
-        let mut coefficients = ring::encode_times_n(&filled(fill, 0, 0));
-        coefficients
+        let mut slots = filled(fill, 0, 0);
+        slots
             .iter_mut()
-            .for_each(|c| *c = field::mul(*c, factor));
+            .for_each(|slot| *slot = field::mul(*slot, factor));
+        let coefficients = ring::encode_times_n(&slots);
         a.polynomials[0]
             .par_iter_mut()
             .enumerate()
             .for_each(|(prime, limb)| {
-                let plain = ring::lifted(prime, &coefficients);
+                let plain = self.keyless.0.lifted(prime, &coefficients);
                 *limb = self.keyless.combined(prime, &[(1, limb), (1, &plain)], 0);
             });
         a

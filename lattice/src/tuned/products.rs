@@ -45,7 +45,7 @@ pub(super) fn products(
                 .map(|column| ring::encode_times_n(&filled(fill, column, term)))
                 .collect()
         };
-        let plaintexts: Vec<Vec<Vec<u32>>> = span.into_par_iter().map(encoded).collect();
+        let plaintexts: Vec<Vec<Vec<i32>>> = span.into_par_iter().map(encoded).collect();
         sums.par_iter_mut().enumerate().for_each(|(prime, sums)| {
             for (batch, plaintexts) in plaintexts.chunks(TERMS).enumerate() {
                 accumulate(kernel, prime, sums, rows, start + batch * TERMS, plaintexts);
@@ -77,11 +77,11 @@ fn accumulate(
     sums: &mut [[Limb; 2]],
     rows: &[Vec<&Ciphertext>],
     first: usize,
-    plaintexts: &[Vec<Vec<u32>>],
+    plaintexts: &[Vec<Vec<i32>>],
 ) {
-    let lift = |term: &Vec<Vec<u32>>| {
+    let lift = |term: &Vec<Vec<i32>>| {
         term.iter()
-            .map(|plain| ring::lifted(prime, plain))
+            .map(|plain| kernel.lifted(prime, plain))
             .collect()
     };
     let lifted: Vec<Vec<Limb>> = plaintexts.iter().map(lift).collect();

@@ -27,6 +27,6 @@ impl Scale {
 
     /// What polynomials at this scale must be multiplied by to hold the same message at `other`.
     pub fn multiplier_to(self, other: Self) -> i64 {
-        field::centred(field::div(self.0, other.0))
+        field::centred(field::div(self.0, other.0)).into()
     }
 }

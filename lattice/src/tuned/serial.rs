@@ -1,34 +1,36 @@
 //! Ciphertexts to and from the bytes of [`crate::format`].
 
 use super::{Ciphertext, Keyless, Scale};
-use crate::format::{Kind, REPLY_BITS, Reader, Writer};
+use crate::format::{Kind, REPLY_BITS, Reader, Seed, Writer};
 use crate::kernels::Kernel;
 use crate::limb::Limb;
 use crate::modulus::Modulus;
 use crate::params::{PLAIN, SLOTS};
-use crate::{Result, field, ring, seeded};
+use crate::{Result, field, seeded};
 
 impl Ciphertext {
     /// Checks a client's ciphertext as [`from_query`](Self::from_query) does, without expanding it.
     pub fn validate_query(bytes: &[u8], primes: usize) -> Result<()> {
-        let mut reader = Reader::new(Kind::Query(primes), bytes)?;
-        reader.seed();
-        reader.polynomial(primes).map(drop)
+        read_query(bytes, primes).map(drop)
     }
 
     /// Reads a client's ciphertext, which must have this many primes.
     pub fn from_query(bytes: &[u8], primes: usize) -> Result<Self> {
-        let mut reader = Reader::new(Kind::Query(primes), bytes)?;
-        let seed = reader.seed();
-        let bfv = [reader.polynomial(primes)?, seeded::expand(&[seed], primes)];
+        let residues = read_query(bytes, primes)?;
         let arithmetic = Keyless(Kernel::best());
         Ok(Self::build(
             2,
             primes,
             Scale::of_bfv(primes),
             |index, prime| {
-                let mut limb = arithmetic.combined(prime, &[(PLAIN.into(), &bfv[index][prime])], 0);
-                ring::forward(prime, &mut limb);
+                let (seed, c0) = &residues[prime];
+                let bfv = if index == 0 {
+                    c0
+                } else {
+                    &seeded::expand(&[*seed], prime..prime + 1)[0]
+                };
+                let mut limb = arithmetic.combined(prime, &[(PLAIN.into(), bfv)], 0);
+                arithmetic.0.forward(prime, &mut limb);
                 limb
             },
         ))
@@ -92,7 +94,7 @@ impl Ciphertext {
             |index, prime| {
                 let factor = Modulus::of(prime).inverse(u64::from(PLAIN) * SLOTS as u64);
                 let mut limb = arithmetic.combined(prime, &[(factor, self.limb(index, prime))], 0);
-                ring::backward_times_n(prime, &mut limb);
+                arithmetic.0.backward_times_n(prime, &mut limb);
                 limb
             },
         );
@@ -101,4 +103,11 @@ impl Ciphertext {
             bfv.polynomials,
         )
     }
+}
+
+fn read_query(bytes: &[u8], primes: usize) -> Result<Vec<(Seed, Limb)>> {
+    let mut reader = Reader::new(Kind::Query(primes), bytes)?;
+    (0..primes)
+        .map(|prime| Ok((reader.seed(), reader.residues(prime)?)))
+        .collect()
 }

@@ -1,0 +1,103 @@
+//! `hushql bench`: what a query costs on this machine, as ratios taken in one run.
+
+mod baseline;
+mod report;
+mod table;
+
+use std::error::Error;
+use std::time::Instant;
+
+use cpu_time::ProcessTime;
+use hushql::{Client, Keys, Options, Progress, local};
+use hushql_lattice::{Kernel, reference_transform_seconds};
+
+use report::{Baseline, Measurement, Report};
+
+type Result<T> = std::result::Result<T, Box<dyn Error + Send + Sync>>;
+
+#[derive(clap::Args)]
+pub struct BenchArgs {
+    /// Rows in the generated table, of 64 bytes each
+    #[arg(long, value_name = "N", default_value_t = 1 << 20, value_parser = clap::value_parser!(u32).range(1..=1 << 26))]
+    rows: u32,
+
+    /// Worker actors
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u8).range(1..))]
+    workers: u8,
+
+    /// Skip the same circuit on the `fhe` crate's evaluator, which takes most of the time
+    #[arg(long)]
+    no_baseline: bool,
+
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: BenchArgs) -> Result<()> {
+    let (rows, keys) = (args.rows as usize, Keys::generate()?);
+    let table = table::generate(rows)?;
+    let (schema, shards) = (table.schema.clone(), table.shards.clone());
+    let client = Client::new(local::start(table, args.workers.into())?);
+
+    // The unit is timed on both sides of the queries, in case the machine's load changes.
+    let unit_before = reference_transform_seconds();
+    let equality = measure(&client, &keys, &table::equality(rows))?;
+    let ntt_seconds = (unit_before + reference_transform_seconds()) / 2.0;
+    // Read before the baseline, whose keys alone would outweigh it.
+    let peak_bytes = peak_memory();
+    drop(client);
+
+    let baseline = (!args.no_baseline)
+        .then(|| baseline::server_seconds(&schema, &shards))
+        .transpose()?;
+    let report = Report {
+        rows,
+        workers: args.workers,
+        threads: rayon::current_num_threads(),
+        kernel: Kernel::best().name(),
+        ntt_seconds,
+        peak_bytes,
+        baseline: baseline.map(|server_seconds| Baseline {
+            server_seconds,
+            times_slower: server_seconds / equality.server_seconds,
+        }),
+        queries: vec![equality],
+    };
+    Ok(report.write(&mut std::io::stdout(), args.json)?)
+}
+
+/// The client waits while the server works, so the process's time meanwhile is the server's.
+fn measure(client: &Client, keys: &Keys, case: &table::Case) -> Result<Measurement> {
+    let started = Instant::now();
+    let query = client.prepare(&case.sql, &Options::default())?;
+    let (mut scan_started, mut server_seconds) = (None, 0.0);
+    let answer = query.run_with_progress(keys, |progress| match progress {
+        Progress::Scanning(_) => _ = scan_started.get_or_insert_with(ProcessTime::now),
+        Progress::Decrypting => {
+            server_seconds = scan_started.map_or(0.0, |time| time.elapsed().as_secs_f64())
+        }
+        _ => {}
+    })?;
+    if answer.rows != case.expected {
+        return Err(format!("the benchmark's {} gave a wrong answer", case.name).into());
+    }
+    Ok(Measurement {
+        name: case.name,
+        matches: answer.rows.len(),
+        server_seconds,
+        wall_seconds: started.elapsed().as_secs_f64(),
+        bytes_up: answer.stats.bytes_up,
+        bytes_down: answer.stats.bytes_down,
+        bytes_keys: answer.stats.bytes_keys,
+    })
+}
+
+/// The most memory that the process has held, where the system tells.
+fn peak_memory() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let line = status
+        .lines()
+        .find_map(|line| line.strip_prefix("VmHWM:"))?;
+    Some(line.trim().strip_suffix(" kB")?.parse::<u64>().ok()? << 10)
+}

@@ -1,0 +1,102 @@
+//! The benchmark's figures, for people and as JSON.
+
+use std::io::{self, Write};
+
+use serde::Serialize;
+
+use crate::output::{self, Format};
+
+#[derive(Serialize)]
+pub struct Report {
+    pub rows: usize,
+    pub workers: u8,
+    pub threads: usize,
+    pub kernel: &'static str,
+    pub ntt_seconds: f64,
+    /// Of the whole process: the table, the client and the server.
+    pub peak_bytes: Option<u64>,
+    pub queries: Vec<Measurement>,
+    pub baseline: Option<Baseline>,
+}
+
+#[derive(Serialize)]
+pub struct Measurement {
+    pub name: &'static str,
+    pub matches: usize,
+    /// Processor time, over all threads.
+    pub server_seconds: f64,
+    /// From the SQL to its rows.
+    pub wall_seconds: f64,
+    pub bytes_up: u64,
+    pub bytes_down: u64,
+    pub bytes_keys: u64,
+}
+
+#[derive(Serialize)]
+pub struct Baseline {
+    pub server_seconds: f64,
+    pub times_slower: f64,
+}
+
+impl Report {
+    pub fn write(&self, out: &mut impl Write, json: bool) -> io::Result<()> {
+        if json {
+            serde_json::to_writer_pretty(&mut *out, self)?;
+            return writeln!(out);
+        }
+        let Self {
+            rows,
+            workers,
+            threads,
+            kernel,
+            ..
+        } = self;
+        writeln!(
+            out,
+            "{rows} rows of 64 bytes; workers: {workers}; threads: {threads}; kernel: {kernel}"
+        )?;
+        writeln!(out, "one NTT-time: {:.1} µs\n", self.ntt_seconds * 1e6)?;
+        let header = [
+            "query",
+            "matches",
+            "server NTT-times",
+            "server seconds",
+            "wall seconds",
+            "bytes up",
+            "bytes down",
+            "key bytes",
+        ];
+        let cells = |query: &Measurement| {
+            vec![
+                query.name.to_string(),
+                query.matches.to_string(),
+                format!("{:.0}", query.server_seconds / self.ntt_seconds),
+                format!("{:.2}", query.server_seconds),
+                format!("{:.2}", query.wall_seconds),
+                query.bytes_up.to_string(),
+                query.bytes_down.to_string(),
+                query.bytes_keys.to_string(),
+            ]
+        };
+        let rows: Vec<_> = self.queries.iter().map(cells).collect();
+        output::write(out, Format::Table, &header.map(String::from), &rows)?;
+        if let Some(bytes) = self.peak_bytes {
+            writeln!(
+                out,
+                "\npeak memory, with the table and the client: {} MiB",
+                bytes >> 20
+            )?;
+        }
+        if let Some(Baseline {
+            server_seconds,
+            times_slower,
+        }) = self.baseline
+        {
+            writeln!(
+                out,
+                "text equality on the fhe crate's evaluator: {server_seconds:.1} server seconds, {times_slower:.1} times slower"
+            )?;
+        }
+        Ok(())
+    }
+}
