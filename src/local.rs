@@ -10,7 +10,6 @@ use futures::executor::block_on;
 use futures::future::{BoxFuture, ready};
 use futures::{FutureExt, StreamExt};
 use hushql_client::{Bytes, Conversation, Transport, TransportError};
-use hushql_common::limits::KEY_CACHE_BYTES;
 use hushql_common::link::Link;
 use hushql_common::shard::Shard;
 use hushql_common::wire::{Failure, Order, Report, ShardRef, TablePart};
@@ -22,7 +21,12 @@ pub use hushql_table::{ReadError, ReadOptions, read_file};
 
 /// Serves `table` with this many workers, which share the global `rayon` pool.
 pub fn start(table: Table, workers: usize) -> io::Result<Server> {
-    start_with(hushql_coordinator::Bfv, hushql_worker::Bfv, table, workers)
+    start_with(
+        hushql_coordinator::Bfv::UNLIMITED,
+        hushql_worker::Bfv,
+        table,
+        workers,
+    )
 }
 
 /// [`start`] under another scheme. The engine traits are not part of the stable interface.
@@ -40,7 +44,12 @@ where
     let table = Arc::new(MemoryTable::new(table));
     let start_actors = move || {
         // Clones share one key cache, so the process loads a client's keys once.
-        let worker = Worker::new(worker_engine, table.clone(), KEY_CACHE_BYTES);
+        let worker = Worker::new(
+            worker_engine,
+            table.clone(),
+            Default::default(),
+            Arc::new(()),
+        );
         let handles = (1..=workers).map(|number| -> Arc<dyn WorkerHandle<C::Plan>> {
             Arc::new(LocalWorker {
                 name: number.to_string(),
@@ -50,8 +59,9 @@ where
         Coordinator::new(
             coordinator_engine,
             table,
-            handles.collect(),
-            KEY_CACHE_BYTES,
+            Arc::new(handles.collect::<Vec<_>>()),
+            Default::default(),
+            Arc::new(()),
         )
         .start()
     };

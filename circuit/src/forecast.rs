@@ -15,7 +15,7 @@ use crate::{Error, Result, code, expand, flags, rank, record, reply, select};
 pub(crate) const MAX_ROWS: u64 = (PLAIN as u64 - 1) * SLOTS as u64;
 
 /// The most bytes in a reply.
-pub(crate) const MAX_REPLY_BYTES: u64 = 512 << 20;
+pub(crate) const MAX_REPLY_BYTES: u64 = hushql_common::limits::REPLY_BYTES as u64;
 
 /// What a plan will take.
 #[derive(Clone, Debug, PartialEq)]

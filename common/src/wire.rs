@@ -52,6 +52,8 @@ pub enum Response {
 pub enum Order<P = Plan> {
     /// Opens the stream: match these rows against this query.
     Match {
+        /// Names the query in the logs of both sides.
+        id: QueryId,
         /// The rows.
         part: TablePart,
         /// The query, as the client sent it.
@@ -110,6 +112,23 @@ pub struct ShardRef {
     pub first_row: u64,
     /// The rows in the shard.
     pub rows: u64,
+}
+
+/// Names a query in logs. It is random, so that coordinators need not agree on a counter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct QueryId(u64);
+
+impl QueryId {
+    /// A new name.
+    pub fn random() -> Self {
+        Self(rand::random())
+    }
+}
+
+impl fmt::Display for QueryId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:016x}", self.0)
+    }
 }
 
 /// Names evaluation keys by their BLAKE3 digest, so that nobody can replace another's in a cache.

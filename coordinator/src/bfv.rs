@@ -2,7 +2,6 @@
 
 use bytes::Bytes;
 use hushql_circuit::{Error, server};
-use hushql_common::limits;
 use hushql_common::plan::{Output, Plan};
 use hushql_common::schema::Schema;
 use hushql_common::wire::Failure;
@@ -12,7 +11,17 @@ use crate::{Engine, Offsets};
 
 /// Offsets and combine under BFV.
 #[derive(Clone, Copy, Debug)]
-pub struct Bfv;
+pub struct Bfv {
+    /// The costliest plan that is served, in the transforms that `explain` forecasts.
+    pub max_transforms: u64,
+}
+
+impl Bfv {
+    /// Serves a plan of any cost.
+    pub const UNLIMITED: Self = Self {
+        max_transforms: u64::MAX,
+    };
+}
 
 impl Engine for Bfv {
     type Plan = Plan;
@@ -22,13 +31,14 @@ impl Engine for Bfv {
     }
 
     fn check_query(&self, schema: &Schema, plan: &Plan, query: &[Bytes]) -> Result<(), Failure> {
-        let reply_bytes = server::check_query(schema, plan, query)
+        let cost = server::check_query(schema, plan, query)
             .map_err(failure)?
-            .bytes_down;
-        if reply_bytes > limits::REPLY_BYTES as u64 {
+            .transforms;
+        if cost > self.max_transforms {
             return Err(Failure::refused(format_args!(
-                "a reply of {reply_bytes} bytes is over the limit of {}",
-                limits::REPLY_BYTES
+                "the query costs {cost} transforms, over this server's limit of {}: \
+                 ask for fewer rows or columns",
+                self.max_transforms
             )));
         }
         Ok(())

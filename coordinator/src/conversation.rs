@@ -10,7 +10,7 @@ use actix::{
 };
 use bytes::Bytes;
 use hushql_common::link::{Link, Outbox};
-use hushql_common::wire::{EncryptedQuery, Failure, Request, Response, TablePart};
+use hushql_common::wire::{EncryptedQuery, Failure, QueryId, Request, Response, TablePart};
 use hushql_common::{codec, limits, pool};
 
 use crate::scan::Scan;
@@ -19,7 +19,7 @@ use crate::{Engine, Services};
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 
 pub(crate) struct Conversation<E: Engine> {
-    id: u64,
+    id: QueryId,
     services: Services<E>,
     client: Outbox<Bytes>,
     state: State<E::Plan>,
@@ -33,7 +33,7 @@ enum State<P> {
 }
 
 impl<E: Engine> Conversation<E> {
-    pub(crate) fn serve(id: u64, services: Services<E>, link: Link<Bytes, Bytes>) {
+    pub(crate) fn serve(id: QueryId, services: Services<E>, link: Link<Bytes, Bytes>) {
         Self::create(|ctx| {
             ctx.add_stream(link.inbox);
             Self {
@@ -102,7 +102,7 @@ impl<E: Engine> Conversation<E> {
         ctx: &mut Context<Self>,
     ) {
         tracing::info!(
-            query = self.id,
+            query = %self.id,
             table = table.schema.table,
             version = table.version,
             "query started"
@@ -132,7 +132,7 @@ impl<E: Engine> Conversation<E> {
                     Ok(frame) => {
                         let seconds = started.elapsed().as_secs_f64();
                         tracing::info!(
-                            query = this.id,
+                            query = %this.id,
                             seconds,
                             bytes = frame.len(),
                             "query answered"
@@ -149,14 +149,14 @@ impl<E: Engine> Conversation<E> {
         match codec::seal(response) {
             Ok(frame) => self.client.send(frame),
             Err(error) => {
-                tracing::error!(query = self.id, %error, "a response could not be encoded");
+                tracing::error!(query = %self.id, %error, "a response could not be encoded");
                 ctx.stop();
             }
         }
     }
 
     fn fail(&self, failure: Failure, ctx: &mut Context<Self>) {
-        tracing::info!(query = self.id, cause = failure.message, "query failed");
+        tracing::info!(query = %self.id, cause = failure.message, "query failed");
         self.send(&Response::Failed(failure), ctx);
         ctx.stop();
     }

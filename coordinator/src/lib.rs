@@ -7,6 +7,8 @@
 mod bfv;
 mod conversation;
 mod engine;
+mod limits;
+mod observer;
 mod placement;
 mod scan;
 mod stay;
@@ -17,12 +19,14 @@ use actix::{Actor, Context, Handler, Message};
 use bytes::Bytes;
 use futures::future::BoxFuture;
 use hushql_common::key_cache::KeyCache;
-use hushql_common::limits;
+use hushql_common::limits::KEY_BYTES;
 use hushql_common::link::Link;
-use hushql_common::wire::{Failure, Order, Report, TablePart};
+use hushql_common::wire::{Failure, Order, QueryId, Report, TablePart};
 
 pub use bfv::Bfv;
 pub use engine::{Engine, Offsets};
+pub use limits::Limits;
+pub use observer::{Event, Observer};
 
 /// Where a coordinator learns about tables.
 pub trait Catalog: Send + Sync {
@@ -30,19 +34,31 @@ pub trait Catalog: Send + Sync {
     fn current<'a>(&'a self, table: &'a str) -> BoxFuture<'a, Result<TablePart, Failure>>;
 }
 
+/// Where a coordinator learns about workers. A `Vec` is a roster that never changes.
+pub trait Roster<P>: Send + Sync {
+    /// The workers that are healthy now. It is asked for each query and each lost task.
+    fn workers(&self) -> Vec<Arc<dyn WorkerHandle<P>>>;
+}
+
+impl<P> Roster<P> for Vec<Arc<dyn WorkerHandle<P>>> {
+    fn workers(&self) -> Self {
+        self.clone()
+    }
+}
+
 /// The way to one worker.
 pub trait WorkerHandle<P>: Send + Sync {
     /// A name that is unique and lasts, since shards are placed by it.
     fn name(&self) -> &str;
 
-    /// Opens the stream for one task. A worker that cannot be reached shows in its inbox.
+    /// Opens the stream for one task. A worker that cannot be reached shows in its inbox,
+    /// as a failure of kind `Unavailable`. Dropping the link must close the stream.
     fn open(&self) -> Link<Order<P>, Report>;
 }
 
 /// The actor that accepts conversations.
 pub struct Coordinator<E: Engine> {
     services: Services<E>,
-    conversations: u64,
 }
 
 /// What a coordinator lends to each of its conversations.
@@ -50,27 +66,31 @@ pub struct Coordinator<E: Engine> {
 struct Services<E: Engine> {
     engine: E,
     catalog: Arc<dyn Catalog>,
-    workers: Vec<Arc<dyn WorkerHandle<E::Plan>>>,
+    roster: Arc<dyn Roster<E::Plan>>,
+    limits: Limits,
+    observer: Arc<dyn Observer>,
     keys: KeyCache<Bytes>,
 }
 
 impl<E: Engine> Coordinator<E> {
-    /// A coordinator that spends up to `key_cache_bytes` on keys between queries.
+    /// A coordinator of the catalog's tables and the roster's workers.
     pub fn new(
         engine: E,
         catalog: Arc<dyn Catalog>,
-        workers: Vec<Arc<dyn WorkerHandle<E::Plan>>>,
-        key_cache_bytes: usize,
+        roster: Arc<dyn Roster<E::Plan>>,
+        limits: Limits,
+        observer: Arc<dyn Observer>,
     ) -> Self {
-        let keys = KeyCache::new(key_cache_bytes, limits::KEY_BYTES);
+        let keys = KeyCache::new(limits.key_cache_bytes, KEY_BYTES);
         Self {
             services: Services {
                 engine,
                 catalog,
-                workers,
+                roster,
+                limits,
+                observer,
                 keys,
             },
-            conversations: 0,
         }
     }
 }
@@ -90,7 +110,6 @@ impl<E: Engine> Handler<OpenConversation> for Coordinator<E> {
     type Result = ();
 
     fn handle(&mut self, OpenConversation(link): OpenConversation, _: &mut Context<Self>) {
-        self.conversations += 1;
-        conversation::Conversation::serve(self.conversations, self.services.clone(), link);
+        conversation::Conversation::serve(QueryId::random(), self.services.clone(), link);
     }
 }

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use bytes::Bytes;
 use futures::future::try_join_all;
 use hushql_common::pool;
-use hushql_common::wire::{EncryptedQuery, Failure, Response, TablePart};
+use hushql_common::wire::{EncryptedQuery, Failure, QueryId, Response, TablePart};
 
 use crate::placement::place;
 use crate::stay::Stay;
@@ -14,7 +14,7 @@ use crate::{Engine, Offsets, Services};
 
 /// A checked query, with all that it needs to run.
 pub(crate) struct Scan<E: Engine> {
-    pub(crate) id: u64,
+    pub(crate) id: QueryId,
     pub(crate) services: Services<E>,
     pub(crate) table: TablePart,
     pub(crate) query: EncryptedQuery<E::Plan>,
@@ -26,9 +26,8 @@ pub(crate) struct Scan<E: Engine> {
 impl<E: Engine> Scan<E> {
     /// Returns the reply. The first failure, or dropping the future, cancels every task.
     pub(crate) async fn run(self) -> Result<Response, Failure> {
-        let Services {
-            engine, workers, ..
-        } = &self.services;
+        let Services { engine, roster, .. } = &self.services;
+        let workers = roster.workers();
         let names: Vec<_> = workers.iter().map(|worker| worker.name()).collect();
         let tasks = place(&self.table.schema.table, &self.table.shards, &names)?;
         let on_advance = |step: f64| {
@@ -40,18 +39,18 @@ impl<E: Engine> Scan<E> {
             .map(|task| Stay::open(&*workers[task.worker], &self.keys, &on_advance))
             .collect();
 
-        tracing::debug!(query = self.id, tasks = tasks.len(), "match");
+        tracing::debug!(query = %self.id, tasks = tasks.len(), "match");
         let totals = try_join_all(stays.iter_mut().zip(&tasks).map(|(stay, task)| {
             let part = TablePart {
                 schema: self.table.schema.clone(),
                 version: self.table.version,
                 shards: task.shards.clone(),
             };
-            stay.run_match(part, self.query.clone())
+            stay.run_match(self.id, part, self.query.clone())
         }))
         .await?;
 
-        tracing::debug!(query = self.id, "offsets");
+        tracing::debug!(query = %self.id, "offsets");
         let Offsets { per_task, counts } = self.offsets(totals).await?;
 
         let ciphertexts = if engine.selects(&self.query.plan) {
@@ -60,14 +59,14 @@ impl<E: Engine> Scan<E> {
                     "the offsets do not pair up with the tasks",
                 ));
             }
-            tracing::debug!(query = self.id, "select");
+            tracing::debug!(query = %self.id, "select");
             let selecting = stays
                 .into_iter()
                 .zip(per_task)
                 .map(|(stay, offset)| stay.select(offset));
             let shares = try_join_all(selecting).await?;
 
-            tracing::debug!(query = self.id, "combine");
+            tracing::debug!(query = %self.id, "combine");
             self.combine(counts, shares).await?
         } else {
             counts

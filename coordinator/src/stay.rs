@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use futures::StreamExt;
 use hushql_common::link::Link;
-use hushql_common::wire::{EncryptedQuery, Failure, Order, Report, TablePart};
+use hushql_common::wire::{EncryptedQuery, Failure, Order, QueryId, Report, TablePart};
 
 use crate::WorkerHandle;
 
@@ -35,10 +35,11 @@ impl<'a, P: Send + 'static> Stay<'a, P> {
     /// Runs the match phase, and returns the task's encrypted total.
     pub(crate) async fn run_match(
         &mut self,
+        id: QueryId,
         part: TablePart,
         query: EncryptedQuery<P>,
     ) -> Result<Vec<Bytes>, Failure> {
-        let mut report = self.ask(Order::Match { part, query }).await?;
+        let mut report = self.ask(Order::Match { id, part, query }).await?;
         if matches!(report, Report::NeedKeys) {
             report = self.ask(Order::Keys(self.keys.clone())).await?;
         }

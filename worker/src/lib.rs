@@ -5,6 +5,8 @@
 
 mod bfv;
 mod engine;
+mod limits;
+mod observer;
 mod task;
 
 use std::sync::Arc;
@@ -18,10 +20,13 @@ use hushql_common::wire::{Failure, Order, Report, TablePart};
 
 pub use bfv::Bfv;
 pub use engine::{Engine, Job, Progress};
+pub use limits::Limits;
+pub use observer::{Event, Observer};
 
 /// Where a worker gets rows from.
 pub trait ShardSource: Send + Sync {
-    /// The shards that `part` names, in its order.
+    /// The shards that `part` names, in its order. Only a failure of kind `Unavailable` is
+    /// tried again on another worker.
     fn fetch<'a>(&'a self, part: &'a TablePart) -> BoxFuture<'a, Result<Vec<Arc<Shard>>, Failure>>;
 }
 
@@ -30,6 +35,8 @@ pub trait ShardSource: Send + Sync {
 pub struct Worker<E: Engine> {
     engine: E,
     shards: Arc<dyn ShardSource>,
+    limits: Limits,
+    observer: Arc<dyn Observer>,
     keys: KeyCache<LoadingKeys<E>>,
 }
 
@@ -37,12 +44,19 @@ pub struct Worker<E: Engine> {
 type LoadingKeys<E> = Shared<BoxFuture<'static, Result<Arc<<E as Engine>::Keys>, Failure>>>;
 
 impl<E: Engine> Worker<E> {
-    /// A worker that spends up to `key_cache_bytes` on keys between tasks.
-    pub fn new(engine: E, shards: Arc<dyn ShardSource>, key_cache_bytes: usize) -> Self {
+    /// A worker that scans what `shards` holds.
+    pub fn new(
+        engine: E,
+        shards: Arc<dyn ShardSource>,
+        limits: Limits,
+        observer: Arc<dyn Observer>,
+    ) -> Self {
         Self {
             engine,
             shards,
-            keys: KeyCache::new(key_cache_bytes, E::KEY_MEMORY),
+            limits,
+            observer,
+            keys: KeyCache::new(limits.key_cache_bytes, E::KEY_MEMORY),
         }
     }
 }

@@ -46,14 +46,15 @@ impl<E: Engine> Task<E> {
 
     fn obey(&mut self, order: Order<E::Plan>, ctx: &mut Context<Self>) -> Result<(), Failure> {
         match (mem::replace(&mut self.state, State::Busy), order) {
-            (State::Opened, Order::Match { part, query }) => match self.worker.keys.get(query.keys)
-            {
-                Some(keys) => self.start_match(part, query, keys, ctx),
-                None => {
-                    self.state = State::AwaitingKeys(part, query);
-                    self.coordinator.send(Report::NeedKeys);
+            (State::Opened, Order::Match { part, query, .. }) => {
+                match self.worker.keys.get(query.keys) {
+                    Some(keys) => self.start_match(part, query, keys, ctx),
+                    None => {
+                        self.state = State::AwaitingKeys(part, query);
+                        self.coordinator.send(Report::NeedKeys);
+                    }
                 }
-            },
+            }
             (State::AwaitingKeys(part, query), Order::Keys(keys)) => {
                 query.keys.verify(&keys)?;
                 let engine = self.worker.engine.clone();

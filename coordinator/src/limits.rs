@@ -1,0 +1,35 @@
+//! What a coordinator will take on, and how long it waits.
+
+use std::time::Duration;
+
+use hushql_common::limits;
+
+/// A coordinator's limits. The defaults suit a server on a network.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Limits {
+    /// The memory spent on evaluation keys between queries.
+    pub key_cache_bytes: usize,
+    /// The queries that may be running or uploading keys. One more is refused.
+    pub queries_at_once: usize,
+    /// The clients that may be connected, with or without a query. One more is refused.
+    pub clients_at_once: usize,
+    /// How long a client may take over one request, uploading it included.
+    pub client_silence: Duration,
+    /// How long a worker may send no heartbeat before its task goes to another.
+    pub worker_silence: Duration,
+    /// How many times one task may be started before its query fails.
+    pub task_attempts: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            key_cache_bytes: limits::KEY_CACHE_BYTES,
+            queries_at_once: 16,
+            clients_at_once: 256,
+            client_silence: Duration::from_secs(120),
+            worker_silence: limits::SILENCE,
+            task_attempts: 5,
+        }
+    }
+}

@@ -1,0 +1,40 @@
+//! What a coordinator tells whoever keeps its metrics.
+
+use std::time::Duration;
+
+/// Told of each [`Event`] on the actor's thread, so it must be quick. `()` ignores them all.
+pub trait Observer: Send + Sync {
+    /// Notes one event.
+    fn observe(&self, event: Event);
+}
+
+/// Each started query ends in exactly one of answered, failed and abandoned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Event {
+    /// A query passed its checks, and its scan began.
+    QueryStarted,
+    /// A started query's reply was sent.
+    QueryAnswered {
+        /// The time since it started.
+        elapsed: Duration,
+        /// The size of the reply.
+        bytes: usize,
+    },
+    /// A started query ended with an error.
+    QueryFailed,
+    /// A started query's client went away.
+    QueryAbandoned,
+    /// A conversation was turned away before any scan: over a limit, malformed, or silent.
+    QueryRefused,
+    /// A task was lost with its worker, and given to another.
+    TaskRedone,
+    /// A client sent evaluation keys, which passed their checks.
+    KeysUploaded {
+        /// Their size.
+        bytes: usize,
+    },
+}
+
+impl Observer for () {
+    fn observe(&self, _: Event) {}
+}

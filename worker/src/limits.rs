@@ -1,0 +1,26 @@
+//! What a worker will take on.
+
+use hushql_common::limits;
+
+/// A worker's limits. The defaults suit a server on a network.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Limits {
+    /// The memory spent on evaluation keys between tasks.
+    pub key_cache_bytes: usize,
+    /// The tasks that may compute at once, each on as many threads as the global `rayon` pool
+    /// has. Others queue. A task that waits between its phases does not count.
+    pub tasks_at_once: usize,
+    /// The tasks that may be open, whether computing, queued or waiting. One more is turned away,
+    /// and its coordinator tries another worker.
+    pub open_tasks: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            key_cache_bytes: limits::KEY_CACHE_BYTES,
+            tasks_at_once: 2,
+            open_tasks: 64,
+        }
+    }
+}
