@@ -99,6 +99,16 @@ impl SecretKey {
 
     /// New public keys for a server; see [`EvaluationKeys`](crate::EvaluationKeys).
     pub fn evaluation_keys(&self) -> Result<Vec<u8>> {
+        // The library needs a gigabyte for this. Allocators give back what a finished thread has
+        // freed, so it gets threads of its own, and the one thing that lasts is allocated here.
+        let mut writer = Writer::new(Kind::EvaluationKeys);
+        std::thread::scope(|scope| {
+            joined(scope.spawn(|| self.write_evaluation_keys(&mut writer)))
+        })?;
+        Ok(writer.0)
+    }
+
+    fn write_evaluation_keys(&self, writer: &mut Writer) -> Result<()> {
         let parameters = parameters(&PRIMES, ERROR_VARIANCE)?;
         let key = self.under(&parameters)?;
         let relinearisation = || {
@@ -121,15 +131,12 @@ impl SecretKey {
                 &parameters,
             )
         };
-        let (relinearisation, rotation) = rayon::join(relinearisation, rotation);
-        // Freed before anything lasting is allocated above them, so the system gets them back.
-        drop((key, parameters));
-        Ok([
-            Writer::new(Kind::EvaluationKeys).0,
-            relinearisation?,
-            rotation?,
-        ]
-        .concat())
+        std::thread::scope(|scope| {
+            let rotation = scope.spawn(rotation);
+            writer.0.extend(relinearisation()?);
+            writer.0.extend(joined(rotation)?);
+            Ok(())
+        })
     }
 
     /// Encrypts each vector, as a plaintext's leading coefficients, under this many primes.
@@ -199,6 +206,12 @@ impl SecretKey {
             .map(|bytes| decrypt(bytes.as_ref()))
             .collect()
     }
+}
+
+fn joined<T>(thread: std::thread::ScopedJoinHandle<T>) -> T {
+    thread
+        .join()
+        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
 /// The library makes a part for each prime. The sum of some parts is the part for the product of
