@@ -16,6 +16,8 @@ pub struct TableBuilder {
     kinds: Vec<Option<Kind>>,
     shard: Shard,
     shard_rows: usize,
+    /// The rows at which the shard in hand is complete.
+    cut_at: usize,
 }
 
 /// Why rows do not make a table.
@@ -67,7 +69,18 @@ impl TableBuilder {
             kinds,
             shard,
             shard_rows,
+            cut_at: shard_rows,
         })
+    }
+
+    /// Ends the shard in hand at this many rows, so that it can fill up another.
+    pub fn cut_next_shard_at(&mut self, rows: usize) {
+        self.cut_at = rows;
+    }
+
+    /// Each column's kind so far, or `None` if it has had only NULLs.
+    pub fn kinds(&self) -> &[Option<Kind>] {
+        &self.kinds
     }
 
     /// Adds a row, and returns the shard that it completes, if any. A refused row changes nothing.
@@ -89,7 +102,8 @@ impl TableBuilder {
             if self.kinds[index] != Some(Kind::Text)
                 && let Some(text) = self.schema.content(cell)
             {
-                self.kinds[index] = Some(widen(self.kinds[index], &text));
+                let kind = kind_of(&text);
+                self.kinds[index] = Some(self.kinds[index].map_or(kind, |seen| seen.join(kind)));
             }
             let column = &mut self.schema.columns[index];
             column.widest = column.widest.max(cell.len() as u32);
@@ -97,7 +111,7 @@ impl TableBuilder {
         }
         self.schema.rows += 1;
         self.schema.longest_row = self.schema.longest_row.max(bytes as u32);
-        let full = self.shard.rows() == self.shard_rows || !self.shard.has_room();
+        let full = self.shard.rows() >= self.cut_at || !self.shard.has_room();
         Ok(full.then(|| self.take_shard()))
     }
 
@@ -111,6 +125,7 @@ impl TableBuilder {
     }
 
     fn take_shard(&mut self) -> Shard {
+        self.cut_at = self.shard_rows;
         self.shard.shrink_to_fit();
         mem::replace(
             &mut self.shard,
@@ -138,56 +153,71 @@ impl Table {
     }
 }
 
-/// The narrowest kind that holds `text` and all that `seen` holds.
-fn widen(seen: Option<Kind>, text: &str) -> Kind {
-    if let Some(number) = Decimal::parse(text) {
-        match seen {
-            None | Some(Kind::Number { .. }) => {
-                widen_number(seen, number).unwrap_or(Kind::WideNumber)
+impl Kind {
+    /// The narrowest kind that holds the values of both. The order of joining makes no difference,
+    /// so a table loaded in pieces has the kinds of one loaded at once.
+    pub fn join(self, other: Self) -> Self {
+        match (self, other) {
+            (Self::Number { .. } | Self::WideNumber, Self::Number { .. } | Self::WideNumber) => {
+                join_numbers(self, other).unwrap_or(Self::WideNumber)
             }
-            Some(Kind::WideNumber) => Kind::WideNumber,
-            Some(Kind::Text | Kind::Date { .. }) => Kind::Text,
-        }
-    } else {
-        match (seen, day_number(text)) {
-            (None, Some(day)) => Kind::Date {
-                least: day,
-                span: 0,
-            },
-            (Some(Kind::Date { least, span }), Some(day)) => {
-                let (least, greatest) = (least.min(day), (least + span).max(day));
-                Kind::Date {
+            (
+                Self::Date {
+                    least: a,
+                    span: a_span,
+                },
+                Self::Date {
+                    least: b,
+                    span: b_span,
+                },
+            ) => {
+                let least = a.min(b);
+                let greatest = a.saturating_add(a_span).max(b.saturating_add(b_span));
+                Self::Date {
                     least,
                     span: greatest - least,
                 }
             }
-            _ => Kind::Text,
+            _ => Self::Text,
         }
     }
 }
 
-/// `None` if the numbers no longer have ordinals.
-fn widen_number(seen: Option<Kind>, number: Decimal<'_>) -> Option<Kind> {
-    let places = u8::try_from(number.places()).ok()?;
-    let Some(Kind::Number {
-        scale: old_scale,
-        least,
-        span,
-    }) = seen
-    else {
-        return Some(Kind::Number {
-            scale: places,
-            least: number.scaled(places)?,
-            span: 0,
-        });
+/// The narrowest kind that holds `text`.
+fn kind_of(text: &str) -> Kind {
+    let Some(number) = Decimal::parse(text) else {
+        return day_number(text).map_or(Kind::Text, |least| Kind::Date { least, span: 0 });
     };
-    let scale = old_scale.max(places);
-    let rescale = |units| times_power_of_ten(units, usize::from(scale - old_scale));
-    let value = number.scaled(scale)?;
-    let greatest = rescale(least.checked_add_unsigned(span)?)?.max(value);
-    let least = rescale(least)?.min(value);
-    let span = greatest.abs_diff(least);
+    let exact = u8::try_from(number.places()).ok().and_then(|scale| {
+        let least = number.scaled(scale)?;
+        Some(Kind::Number {
+            scale,
+            least,
+            span: 0,
+        })
+    });
+    exact.unwrap_or(Kind::WideNumber)
+}
+
+/// `None` if the numbers together have no ordinals.
+fn join_numbers(a: Kind, b: Kind) -> Option<Kind> {
+    let (Kind::Number { scale: a_scale, .. }, Kind::Number { scale: b_scale, .. }) = (a, b) else {
+        return None;
+    };
+    let scale = a_scale.max(b_scale);
+    let ((a_least, a_greatest), (b_least, b_greatest)) = (range(a, scale)?, range(b, scale)?);
+    let least = a_least.min(b_least);
+    let span = a_greatest.max(b_greatest).abs_diff(least);
     (span < ORDINAL_LIMIT).then_some(Kind::Number { scale, least, span })
+}
+
+/// The least and greatest of some numbers, in units of 10^-`finer_scale`, if they fit.
+fn range(numbers: Kind, finer_scale: u8) -> Option<(i128, i128)> {
+    let Kind::Number { scale, least, span } = numbers else {
+        return None;
+    };
+    let rescale = |units| times_power_of_ten(units, usize::from(finer_scale - scale));
+    Some((rescale(least)?, rescale(least.checked_add_unsigned(span)?)?))
 }
 
 #[cfg(test)]

@@ -10,6 +10,13 @@ use crate::schema::{MAX_COLUMNS, MAX_ROW_BYTES, Schema};
 /// The rows in a shard unless the user says otherwise: four ciphertext blocks.
 pub const DEFAULT_SHARD_ROWS: usize = 65_536;
 
+/// The rows in a ciphertext block. A shard's last block costs as much as a full one.
+const BLOCK_ROWS: usize = 16_384;
+/// A shard of wide rows ends with the block in which it reaches this size.
+const AMPLE_BYTES: usize = 64 << 20;
+/// A shard ends with the row in which it reaches this size, even within a block.
+const FULL_BYTES: usize = 256 << 20;
+
 /// A whole table. [`crate::builder`] makes one.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Table {
@@ -71,9 +78,50 @@ impl Shard {
         }
     }
 
-    /// Whether the 32-bit bounds can address one more row of any allowed length.
-    pub(crate) fn has_room(&self) -> bool {
-        self.text.len() <= u32::MAX as usize - MAX_ROW_BYTES
+    /// A shard whose cells, row by row, are the pieces of `text` with these lengths.
+    pub fn from_lengths(
+        first_row: u64,
+        columns: usize,
+        text: String,
+        lengths: impl Iterator<Item = u32>,
+    ) -> Result<Self, &'static str> {
+        let mut bounds = Vec::with_capacity(lengths.size_hint().0 + 1);
+        let mut end = 0u32;
+        bounds.push(end);
+        for length in lengths {
+            end = end.checked_add(length).ok_or("a shard is too large")?;
+            bounds.push(end);
+        }
+        let shard = Self {
+            first_row,
+            columns,
+            text,
+            bounds,
+        };
+        shard.validate().map(|()| shard)
+    }
+
+    /// All cells, row by row.
+    pub fn cells(&self) -> impl Iterator<Item = &str> + Clone {
+        self.bounds
+            .windows(2)
+            .map(|ends| &self.text[ends[0] as usize..ends[1] as usize])
+    }
+
+    /// The memory that the cells take.
+    pub fn memory_bytes(&self) -> usize {
+        self.text.len() + size_of_val(&self.bounds[..])
+    }
+
+    /// Whether the shard is small enough to take another row.
+    pub fn has_room(&self) -> bool {
+        let ends_a_block = self.rows().is_multiple_of(BLOCK_ROWS);
+        self.memory_bytes()
+            < if ends_a_block {
+                AMPLE_BYTES
+            } else {
+                FULL_BYTES
+            }
     }
 
     /// The caller has checked the row's shape and length, and [`Self::has_room`].

@@ -5,4 +5,5 @@ mod read;
 mod records;
 
 pub use error::{Cause, ReadError};
-pub use read::{ReadOptions, read_file};
+pub use read::{ReadOptions, RowReader, read_file};
+pub use records::Record;

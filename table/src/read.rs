@@ -2,12 +2,11 @@
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use hushql_common::builder::TableBuilder;
-use hushql_common::schema::Schema;
-use hushql_common::shard::{DEFAULT_SHARD_ROWS, Shard, Table};
+use hushql_common::shard::{DEFAULT_SHARD_ROWS, Table};
 use hushql_common::value::normalise;
 
 use crate::records::{Record, Records};
@@ -35,58 +34,85 @@ impl Default for ReadOptions {
     }
 }
 
-/// Reads a UTF-8 CSV file whose first row is its header. A column with no name in the header is
-/// called `column_N`, counting from one.
+/// Reads a whole file into memory. See [`RowReader`] for what the file must be like.
 pub fn read_file(path: &Path, options: &ReadOptions) -> Result<Table, ReadError> {
-    let error = |line, cause| ReadError {
-        path: path.into(),
-        line,
-        cause,
-    };
-    if path.is_dir() {
-        return Err(error(None, Cause::Folder));
-    }
-    let input = File::open(path).and_then(without_byte_order_mark);
-    let mut records = Records::new(input.map_err(|cause| error(None, cause.into()))?);
-    let name = options.table.clone().unwrap_or_else(|| table_name(path));
-    let mut shards = Vec::new();
-    let schema = stream(&mut records, &name, options, |shard| {
-        shards.push(Arc::new(shard))
-    })
-    .map_err(|cause| error(records.line(), cause))?;
-    Ok(Table { schema, shards })
+    let mut reader = RowReader::open(path)?;
+    collect(&mut reader, options).map_err(|cause| reader.locate(cause))
 }
 
-/// Hands over each shard as it fills, so that only one is held here.
-fn stream(
-    records: &mut Records<impl BufRead>,
-    name: &str,
-    options: &ReadOptions,
-    mut deliver: impl FnMut(Shard),
-) -> Result<Schema, Cause> {
-    let header = loop {
-        let record = records.read()?.ok_or(Cause::Empty)?;
-        if !record.is_blank() {
-            break column_names(&record)?;
+/// The rows of a UTF-8 CSV file whose first row is its header, one at a time.
+pub struct RowReader {
+    path: PathBuf,
+    header: Vec<String>,
+    records: Records<Box<dyn BufRead + Send>>,
+}
+
+impl RowReader {
+    /// Opens a file and reads its header.
+    pub fn open(path: &Path) -> Result<Self, ReadError> {
+        let error = |cause| ReadError {
+            path: path.into(),
+            line: None,
+            cause,
+        };
+        if path.is_dir() {
+            return Err(error(Cause::Folder));
         }
-    };
-    let header: Vec<&str> = header.iter().map(String::as_str).collect();
-    let mut builder =
-        TableBuilder::new(name, &header, options.null.as_deref(), options.shard_rows)?;
-    while let Some(record) = records.read()? {
+        let input = File::open(path).and_then(without_byte_order_mark);
+        let mut reader = Self {
+            path: path.into(),
+            header: Vec::new(),
+            records: Records::new(Box::new(input.map_err(|cause| error(cause.into()))?)),
+        };
+        let first = reader.records.read(true);
+        let header = first.and_then(|record| column_names(&record.ok_or(Cause::Empty)?));
+        reader.header = header.map_err(|cause| reader.locate(cause))?;
+        Ok(reader)
+    }
+
+    /// The file's stem, with `_` for each character that is no letter or digit.
+    pub fn table_name(&self) -> String {
+        let stem = self.path.file_stem().unwrap_or_default().to_string_lossy();
+        normalise(&stem).replace(|c: char| !c.is_alphanumeric(), "_")
+    }
+
+    /// The columns' names. One with no name in the file is called `column_N`, counting from one.
+    pub fn header(&self) -> Vec<&str> {
+        self.header.iter().map(String::as_str).collect()
+    }
+
+    /// The next row, or `None` at the end.
+    pub fn next_row(&mut self) -> Result<Option<Record<'_>>, Cause> {
         // With one column, a line of spaces is a row that holds NULL.
-        if header.len() > 1 && record.is_blank() {
-            continue;
+        self.records.read(self.header.len() > 1)
+    }
+
+    /// How far into the file the latest row ends.
+    pub fn bytes_read(&self) -> u64 {
+        self.records.bytes_read()
+    }
+
+    /// Blames the latest row.
+    pub fn locate(&self, cause: Cause) -> ReadError {
+        ReadError {
+            path: self.path.clone(),
+            line: self.records.line(),
+            cause,
         }
-        if let Some(shard) = builder.push(record.cells())? {
-            deliver(shard);
-        }
+    }
+}
+
+fn collect(reader: &mut RowReader, options: &ReadOptions) -> Result<Table, Cause> {
+    let name = options.table.clone().unwrap_or_else(|| reader.table_name());
+    let null = options.null.as_deref();
+    let mut builder = TableBuilder::new(&name, &reader.header(), null, options.shard_rows)?;
+    let mut shards = Vec::new();
+    while let Some(record) = reader.next_row()? {
+        shards.extend(builder.push(record.cells())?.map(Arc::new));
     }
     let (schema, last) = builder.finish();
-    if let Some(shard) = last {
-        deliver(shard);
-    }
-    Ok(schema)
+    shards.extend(last.map(Arc::new));
+    Ok(Table { schema, shards })
 }
 
 fn column_names(header: &Record<'_>) -> Result<Vec<String>, Cause> {
@@ -119,11 +145,6 @@ fn without_byte_order_mark(mut file: File) -> io::Result<impl BufRead> {
         1 << 16,
         Cursor::new(start).chain(file),
     ))
-}
-
-fn table_name(path: &Path) -> String {
-    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-    normalise(&stem).replace(|c: char| !c.is_alphanumeric(), "_")
 }
 
 #[cfg(test)]

@@ -18,10 +18,11 @@ pub(crate) struct Records<R> {
     ends: Vec<usize>,
     lines: LineCounter,
     row_line: Option<u64>,
+    bytes_read: u64,
 }
 
 /// One row of valid UTF-8 cells.
-pub(crate) struct Record<'a> {
+pub struct Record<'a> {
     text: &'a str,
     ends: &'a [usize],
 }
@@ -37,6 +38,7 @@ impl<R: BufRead> Records<R> {
             ends: vec![0; MAX_COLUMNS + 1],
             lines: LineCounter::default(),
             row_line: None,
+            bytes_read: 0,
         }
     }
 
@@ -45,8 +47,12 @@ impl<R: BufRead> Records<R> {
         self.row_line
     }
 
-    /// The next row, or `None` at the end.
-    pub(crate) fn read(&mut self) -> Result<Option<Record<'_>>, Cause> {
+    pub(crate) fn bytes_read(&self) -> u64 {
+        self.bytes_read
+    }
+
+    /// The next row, or `None` at the end. `skip_spaces` passes over lines of nothing but spaces.
+    pub(crate) fn read(&mut self, skip_spaces: bool) -> Result<Option<Record<'_>>, Cause> {
         let (mut length, mut cells) = (0, 0);
         self.row_line = None;
         loop {
@@ -62,6 +68,7 @@ impl<R: BufRead> Records<R> {
             let first_text = self.lines.advance(&input[..consumed]);
             self.row_line = self.row_line.or(first_text);
             self.input.consume(consumed);
+            self.bytes_read += consumed as u64;
             (length, cells) = (length + new_bytes, cells + new_cells);
             if length > MAX_ROW_BYTES {
                 return Err(Cause::RowTooLong);
@@ -70,6 +77,12 @@ impl<R: BufRead> Records<R> {
                 return Err(Cause::TooManyCells);
             }
             if result == ReadRecordResult::Record {
+                let is_spaces =
+                    |bytes| str::from_utf8(bytes).is_ok_and(|text| text.trim().is_empty());
+                if skip_spaces && cells == 1 && is_spaces(&self.bytes[..length]) {
+                    (length, cells, self.row_line) = (0, 0, None);
+                    continue;
+                }
                 let ends = &self.ends[..cells];
                 return match str::from_utf8(&self.bytes[..length]) {
                     Ok(text) if ends.iter().all(|&end| text.is_char_boundary(end)) => {
@@ -83,15 +96,11 @@ impl<R: BufRead> Records<R> {
 }
 
 impl Record<'_> {
-    pub(crate) fn cells(&self) -> impl Iterator<Item = &str> + Clone {
+    /// The cells, as the file had them.
+    pub fn cells(&self) -> impl Iterator<Item = &str> + Clone {
         self.ends.iter().scan(0, |start, &end| {
             Some(&self.text[std::mem::replace(start, end)..end])
         })
-    }
-
-    /// Whether the line holds nothing but spaces.
-    pub(crate) fn is_blank(&self) -> bool {
-        self.ends.len() == 1 && self.text.trim().is_empty()
     }
 }
 

@@ -1,0 +1,129 @@
+//! A worker's shards, kept in memory between queries.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use futures::{StreamExt, TryStreamExt, stream};
+use hushql_common::shard::Shard;
+use hushql_common::wire::{Failure, TablePart};
+use lru::LruCache;
+use tokio::sync::OnceCell;
+
+use crate::Store;
+use crate::format::manifest::ShardEntry;
+use crate::layout::TableFolder;
+
+const READS_AT_ONCE: usize = 4;
+
+/// Reads shards from a store, and keeps those used last. Clones share their memory.
+#[derive(Clone)]
+pub struct ShardCache {
+    store: Store,
+    slots: Arc<Mutex<Slots>>,
+}
+
+struct Slots {
+    /// By checksum and first row, so that versions share the shards that they have in common.
+    by_content: LruCache<(String, u64), Arc<Slot>>,
+    bytes: usize,
+    limit: usize,
+}
+
+/// Queries that arrive together wait for one read.
+struct Slot {
+    shard: OnceCell<Arc<Shard>>,
+    bytes: usize,
+}
+
+impl ShardCache {
+    /// A cache of at most `bytes`. Shards that a running query holds may come on top of that.
+    pub fn new(store: Store, bytes: usize) -> Self {
+        let slots = Slots {
+            by_content: LruCache::unbounded(),
+            bytes: 0,
+            limit: bytes,
+        };
+        Self {
+            store,
+            slots: Arc::new(Mutex::new(slots)),
+        }
+    }
+
+    /// The shards that `part` names, in its order.
+    pub async fn fetch(&self, part: &TablePart) -> Result<Vec<Arc<Shard>>, Failure> {
+        let entries = self.entries(part).await?;
+        let slots = self.claim(&entries, part.schema.columns.len());
+        let reads = entries
+            .into_iter()
+            .zip(slots)
+            .map(|((entry, first_row), slot)| {
+                let (store, schema) = (self.store.clone(), part.schema.clone());
+                async move {
+                    let read =
+                        || async move { store.shard(schema, entry, first_row).await.map(Arc::new) };
+                    Ok(slot.shard.get_or_try_init(read).await?.clone())
+                }
+            });
+        let reads: Vec<_> = reads.collect();
+        stream::iter(reads)
+            .buffered(READS_AT_ONCE)
+            .try_collect()
+            .await
+    }
+
+    /// Each shard's entry and first row. The manifest is read anew each time: it is small, and
+    /// nothing stale is then served from a store that was emptied and filled again.
+    async fn entries(&self, part: &TablePart) -> Result<Vec<(ShardEntry, u64)>, Failure> {
+        let (name, version) = (&part.schema.table, part.version);
+        let differs = || {
+            Failure::invalid(format_args!(
+                "version {version} of {name:?} is not as the coordinator describes it: do both use one store?"
+            ))
+        };
+        let manifest = self.store.manifest(&TableFolder::of(name), version).await?;
+        let table = manifest
+            .table
+            .filter(|table| table.schema() == *part.schema)
+            .ok_or_else(differs)?;
+        if !part.shards.is_sorted_by(|a, b| a.first_row < b.first_row) {
+            return Err(Failure::invalid("a task's shards are not in table order"));
+        }
+        let places = table.shard_refs();
+        let entries = part.shards.iter().map(|wanted| {
+            let found = places.binary_search_by_key(&wanted.first_row, |place| place.first_row);
+            let index = found.ok().filter(|&index| places[index] == *wanted)?;
+            Some((table.shards[index].clone(), wanted.first_row))
+        });
+        entries.collect::<Option<_>>().ok_or_else(differs)
+    }
+
+    /// Evicts only after all are claimed, so that a scan larger than the cache still gets its hits.
+    fn claim(&self, entries: &[(ShardEntry, u64)], columns: usize) -> Vec<Arc<Slot>> {
+        let mut slots = self.slots.lock().unwrap_or_else(PoisonError::into_inner);
+        let Slots {
+            by_content,
+            bytes,
+            limit,
+        } = &mut *slots;
+        let claim = |(entry, first_row): &(ShardEntry, u64)| {
+            let new = || {
+                // A cell's length takes two bytes in the file, and its bound four in memory.
+                let size = entry.bytes as usize + 2 * columns * entry.rows as usize;
+                *bytes += size;
+                Arc::new(Slot {
+                    shard: OnceCell::new(),
+                    bytes: size,
+                })
+            };
+            by_content
+                .get_or_insert((entry.checksum.clone(), *first_row), new)
+                .clone()
+        };
+        let claimed = entries.iter().map(claim).collect();
+        while bytes > limit
+            && let Some((_, evicted)) = by_content.pop_lru()
+        {
+            *bytes -= evicted.bytes;
+        }
+        claimed
+    }
+}

@@ -1,0 +1,191 @@
+//! A manifest's body: one version of a table, in JSON.
+//!
+//! Readers ignore fields that they do not know. An addition that an older reader or writer must
+//! not ignore takes a new format number.
+
+use hushql_common::schema::{Column, Kind, Schema};
+use hushql_common::wire::ShardRef;
+use serde::{Deserialize, Serialize};
+
+use super::{CHECKSUM_BYTES, FormatError, begin, malformed, open, seal, shard};
+
+const KIND: &str = "hushql-manifest";
+/// Room for about 400,000 shards.
+pub(crate) const MAX_BYTES: u64 = 64 << 20;
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Manifest {
+    pub(crate) version: u64,
+    /// Unique to the command that wrote it, which can so tell its own commit from another's.
+    pub(crate) writer: String,
+    /// `None` once dropped. The manifest stays, so that version numbers are never used again.
+    #[serde(deserialize_with = "Option::deserialize")]
+    pub(crate) table: Option<StoredTable>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct StoredTable {
+    pub(crate) name: String,
+    pub(crate) null: Option<String>,
+    pub(crate) shard_rows: usize,
+    longest_row: u32,
+    pub(crate) columns: Vec<StoredColumn>,
+    /// In table order.
+    pub(crate) shards: Vec<ShardEntry>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct StoredColumn {
+    pub(crate) name: String,
+    widest: u32,
+    kind: StoredKind,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum StoredKind {
+    /// Queried as text, but an append may still make it anything.
+    OnlyNulls,
+    Text,
+    Number {
+        scale: u8,
+        least: i128,
+        span: u128,
+    },
+    WideNumber,
+    Date {
+        least: u32,
+        span: u32,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct ShardEntry {
+    pub(crate) file: String,
+    pub(crate) rows: u32,
+    pub(crate) bytes: u64,
+    pub(crate) checksum: String,
+}
+
+impl Manifest {
+    pub(crate) fn encode(&self) -> Result<Vec<u8>, FormatError> {
+        let mut content = begin(KIND);
+        serde_json::to_writer(&mut content, self).map_err(malformed)?;
+        content.push(b'\n');
+        if content.len() as u64 > MAX_BYTES {
+            return Err(malformed("it lists too many shards; put more rows in each"));
+        }
+        seal(&mut content);
+        Ok(content)
+    }
+
+    pub(crate) fn decode(content: &[u8], version: u64) -> Result<Self, FormatError> {
+        let manifest: Self = serde_json::from_slice(open(content, KIND)?).map_err(malformed)?;
+        if manifest.version != version {
+            return Err(malformed("it describes another version"));
+        }
+        if let Some(table) = &manifest.table {
+            table.schema().validate().map_err(malformed)?;
+            if table.shard_rows == 0 || !table.shards.iter().all(ShardEntry::is_possible) {
+                return Err(malformed("it lists an impossible shard"));
+            }
+        }
+        Ok(manifest)
+    }
+}
+
+impl StoredTable {
+    /// A table with no shards yet. `kinds` tells the columns that have only NULLs from the rest.
+    pub(crate) fn new(schema: Schema, kinds: &[Option<Kind>], shard_rows: usize) -> Self {
+        let column = |(column, &kind): (Column, &Option<Kind>)| StoredColumn {
+            name: column.name,
+            widest: column.widest,
+            kind: kind.into(),
+        };
+        Self {
+            name: schema.table,
+            null: schema.null,
+            shard_rows,
+            longest_row: schema.longest_row,
+            columns: schema.columns.into_iter().zip(kinds).map(column).collect(),
+            shards: Vec::new(),
+        }
+    }
+
+    /// Widens the columns to hold the values of `other` too.
+    pub(crate) fn widen(&mut self, other: &Self) {
+        self.longest_row = self.longest_row.max(other.longest_row);
+        for (ours, theirs) in self.columns.iter_mut().zip(&other.columns) {
+            ours.widest = ours.widest.max(theirs.widest);
+            let kinds = [ours.kind, theirs.kind]
+                .into_iter()
+                .filter_map(StoredKind::known);
+            ours.kind = kinds.reduce(Kind::join).into();
+        }
+    }
+
+    pub(crate) fn rows(&self) -> u64 {
+        self.shards.iter().map(|entry| u64::from(entry.rows)).sum()
+    }
+
+    pub(crate) fn schema(&self) -> Schema {
+        let column = |stored: &StoredColumn| Column {
+            name: stored.name.clone(),
+            widest: stored.widest,
+            kind: stored.kind.known().unwrap_or(Kind::Text),
+        };
+        Schema {
+            table: self.name.clone(),
+            rows: self.rows(),
+            longest_row: self.longest_row,
+            columns: self.columns.iter().map(column).collect(),
+            null: self.null.clone(),
+        }
+    }
+
+    /// Each shard's place in the table.
+    pub(crate) fn shard_refs(&self) -> Vec<ShardRef> {
+        let place = |next_row: &mut u64, entry: &ShardEntry| {
+            let (first_row, rows) = (*next_row, entry.rows.into());
+            *next_row += rows;
+            Some(ShardRef { first_row, rows })
+        };
+        self.shards.iter().scan(0, place).collect()
+    }
+}
+
+impl ShardEntry {
+    fn is_possible(&self) -> bool {
+        let is_plain = |c: char| c.is_ascii_alphanumeric() || c == '-';
+        self.file
+            .strip_suffix(".shard")
+            .is_some_and(|stem| stem.chars().all(is_plain))
+            && self.checksum.len() == CHECKSUM_BYTES
+            && (1..self.bytes).contains(&self.rows.into())
+            && self.bytes <= shard::MAX_BYTES
+    }
+}
+
+impl StoredKind {
+    fn known(self) -> Option<Kind> {
+        Some(match self {
+            Self::OnlyNulls => return None,
+            Self::Text => Kind::Text,
+            Self::Number { scale, least, span } => Kind::Number { scale, least, span },
+            Self::WideNumber => Kind::WideNumber,
+            Self::Date { least, span } => Kind::Date { least, span },
+        })
+    }
+}
+
+impl From<Option<Kind>> for StoredKind {
+    fn from(kind: Option<Kind>) -> Self {
+        match kind {
+            None => Self::OnlyNulls,
+            Some(Kind::Text) => Self::Text,
+            Some(Kind::Number { scale, least, span }) => Self::Number { scale, least, span },
+            Some(Kind::WideNumber) => Self::WideNumber,
+            Some(Kind::Date { least, span }) => Self::Date { least, span },
+        }
+    }
+}

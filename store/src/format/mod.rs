@@ -1,0 +1,65 @@
+//! The stored formats. They have types of their own, so that no change elsewhere can alter them.
+//!
+//! A file is one line, `CHECKSUM KIND FORMAT`, and a body. The checksum is the BLAKE3 hash, in
+//! hexadecimal, of all that follows it. That envelope is the same in every format.
+
+pub(crate) mod manifest;
+pub(crate) mod shard;
+#[cfg(test)]
+mod tests;
+
+/// The newest format of both kinds of file.
+const FORMAT: u32 = 1;
+const CHECKSUM_BYTES: usize = 2 * blake3::OUT_LEN;
+
+/// Why a file cannot be read. The message follows the file's name.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum FormatError {
+    #[error("fails its checksum")]
+    Checksum,
+    #[error("is in format {0}, and this hushql reads formats up to {FORMAT}: upgrade hushql")]
+    Newer(u32),
+    #[error("is malformed: {0}")]
+    Malformed(String),
+}
+
+fn malformed(cause: impl ToString) -> FormatError {
+    FormatError::Malformed(cause.to_string())
+}
+
+/// The start of a file, to which the body is added before [`seal`].
+fn begin(kind: &str) -> Vec<u8> {
+    format!("{:CHECKSUM_BYTES$} {kind} {FORMAT}\n", "").into_bytes()
+}
+
+/// Fills in the checksum, and returns it.
+fn seal(file: &mut [u8]) -> String {
+    let (place, rest) = file.split_at_mut(CHECKSUM_BYTES);
+    let checksum = blake3::hash(rest).to_hex();
+    place.copy_from_slice(checksum.as_bytes());
+    checksum.to_string()
+}
+
+/// The body of a sound file of this kind.
+fn open<'a>(file: &'a [u8], kind: &str) -> Result<&'a [u8], FormatError> {
+    let (checksum, rest) = file
+        .split_at_checked(CHECKSUM_BYTES)
+        .ok_or(FormatError::Checksum)?;
+    if blake3::hash(rest).to_hex().as_bytes() != checksum {
+        return Err(FormatError::Checksum);
+    }
+    let labelled = rest
+        .strip_prefix(format!(" {kind} ").as_bytes())
+        .and_then(|rest| {
+            let end = rest.iter().position(|&byte| byte == b'\n')?;
+            Some((
+                str::from_utf8(&rest[..end]).ok()?.parse().ok()?,
+                &rest[end + 1..],
+            ))
+        });
+    match labelled {
+        Some((FORMAT, body)) => Ok(body),
+        Some((format, _)) if format > FORMAT => Err(FormatError::Newer(format)),
+        _ => Err(malformed(format_args!("it is no {kind}"))),
+    }
+}

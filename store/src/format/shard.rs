@@ -1,0 +1,71 @@
+//! A shard's body: the numbers of columns and rows (32 bits each), every cell's length (16 bits
+//! each), and the cells' text, row by row. Integers are little-endian.
+//!
+//! It holds neither row numbers nor types, so that it stays valid whatever is appended.
+
+use hushql_common::schema::{MAX_ROW_BYTES, Schema};
+use hushql_common::shard::Shard;
+
+use super::manifest::ShardEntry;
+use super::{FormatError, begin, malformed, open, seal};
+
+const KIND: &str = "hushql-shard";
+/// More than the largest shard that a load makes.
+pub(crate) const MAX_BYTES: u64 = 1 << 30;
+
+const _: () = assert!(MAX_ROW_BYTES <= u16::MAX as usize);
+
+/// One file of the rows of all `pieces`, which have the same columns, and its manifest entry.
+pub(crate) fn encode(pieces: &[&Shard], file: String) -> (Vec<u8>, ShardEntry) {
+    let columns = pieces.first().map_or(0, |piece| piece.columns());
+    let rows = pieces.iter().map(|piece| piece.rows()).sum::<usize>() as u32;
+    let cells = || pieces.iter().flat_map(|piece| piece.cells());
+    let mut content = begin(KIND);
+    content.reserve(pieces.iter().map(|piece| piece.memory_bytes()).sum());
+    content.extend((columns as u32).to_le_bytes());
+    content.extend(rows.to_le_bytes());
+    cells().for_each(|cell| content.extend_from_slice(&(cell.len() as u16).to_le_bytes()));
+    cells().for_each(|cell| content.extend_from_slice(cell.as_bytes()));
+    let entry = ShardEntry {
+        file,
+        rows,
+        bytes: content.len() as u64,
+        checksum: seal(&mut content),
+    };
+    (content, entry)
+}
+
+/// Decodes the file that `entry` lists, and checks it against the table's schema.
+pub(crate) fn decode(
+    content: &[u8],
+    entry: &ShardEntry,
+    schema: &Schema,
+    first_row: u64,
+) -> Result<Shard, FormatError> {
+    let body = open(content, KIND)?;
+    if !content.starts_with(entry.checksum.as_bytes()) {
+        return Err(FormatError::Checksum);
+    }
+    let columns = schema.columns.len();
+    let shape = [(columns as u32).to_le_bytes(), entry.rows.to_le_bytes()];
+    let (lengths, text) = body
+        .strip_prefix(shape.as_flattened())
+        .and_then(|rest| rest.split_at_checked((entry.rows as usize).checked_mul(2 * columns)?))
+        .ok_or_else(|| malformed("its shape is not the one in the manifest"))?;
+    let lengths = lengths.as_chunks().0;
+    let length = |bytes: &[u8; 2]| u32::from(u16::from_le_bytes(*bytes));
+    // Replies are sized by the schema, so a longer cell would not fit.
+    let fits = |row: &[[u8; 2]]| {
+        row.iter().map(length).sum::<u32>() <= schema.longest_row
+            && row
+                .iter()
+                .zip(&schema.columns)
+                .all(|(cell, column)| length(cell) <= column.widest)
+    };
+    if !lengths.chunks(columns).all(fits) {
+        return Err(malformed("a row is longer than the manifest says"));
+    }
+    let text = str::from_utf8(text).map_err(malformed)?;
+    Shard::from_lengths(first_row, columns, text.into(), lengths.iter().map(length))
+        .map_err(malformed)
+}

@@ -1,0 +1,21 @@
+//! Versioned tables in a folder or an S3 bucket.
+//!
+//! A table is a run of numbered manifests, each of which lists immutable, checksummed shards.
+//! Whoever creates the next number has committed, so there are no locks, and nothing to repair
+//! after a crash. The asynchronous functions need a Tokio runtime.
+
+mod backend;
+mod cache;
+mod catalog;
+mod error;
+mod format;
+mod layout;
+mod load;
+mod s3;
+mod vacuum;
+
+pub use cache::ShardCache;
+pub use catalog::{Store, TableInfo};
+pub use error::StoreError;
+pub use load::{Load, LoadMode, LoadOptions};
+pub use vacuum::Vacuumed;

@@ -1,0 +1,95 @@
+//! The client for an `s3://` location.
+
+use std::time::Duration;
+
+use object_store::aws::{AmazonS3, AmazonS3Builder, AmazonS3ConfigKey, S3ConditionalPut};
+use object_store::path::Path;
+use object_store::prefix::PrefixStore;
+use object_store::{BackoffConfig, ClientOptions, RetryConfig};
+
+/// Set to `role`, it allows the credentials of the machine, task or pod.
+const CREDENTIALS_VARIABLE: &str = "HUSHQL_S3_CREDENTIALS";
+
+/// A client for `BUCKET[/PREFIX]`. This makes no request.
+pub(crate) fn client(
+    bucket_and_prefix: &str,
+    environment: impl Iterator<Item = (String, String)>,
+) -> Result<PrefixStore<AmazonS3>, String> {
+    let (bucket, prefix) = bucket_and_prefix
+        .split_once('/')
+        .unwrap_or((bucket_and_prefix, ""));
+    let is_fit = |c: char| c.is_ascii_alphanumeric() || "-._".contains(c);
+    if bucket.is_empty() || !bucket.chars().all(is_fit) {
+        return Err("the URL must be s3://BUCKET or s3://BUCKET/PREFIX".into());
+    }
+    let prefix = Path::parse(prefix).map_err(|error| error.to_string())?;
+
+    // The default of 30 s is too short for the largest shards on a slow link.
+    let options = ClientOptions::new().with_timeout(Duration::from_secs(120));
+    let mut builder = AmazonS3Builder::new().with_client_options(options);
+    let mut role_allowed = false;
+    for (name, value) in environment.filter(|(_, value)| !value.is_empty()) {
+        if name == CREDENTIALS_VARIABLE {
+            if value != "role" {
+                return Err(format!("{CREDENTIALS_VARIABLE} must be \"role\" or unset"));
+            }
+            role_allowed = true;
+        } else if name.starts_with("AWS_")
+            && let Ok(key) = name.to_ascii_lowercase().parse()
+        {
+            builder = builder.with_config(key, value);
+        }
+    }
+    // Without keys, the library would ask the instance metadata address on its own.
+    let keys = [
+        AmazonS3ConfigKey::AccessKeyId,
+        AmazonS3ConfigKey::SecretAccessKey,
+    ];
+    if !role_allowed
+        && keys
+            .iter()
+            .any(|key| builder.get_config_value(key).is_none())
+    {
+        return Err(format!(
+            "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or {CREDENTIALS_VARIABLE}=role to use the role of this machine, task or pod"
+        ));
+    }
+    // The library panics on its first request if these make no URL or header.
+    let is_token = |text: &str| {
+        text.chars()
+            .all(|c| c.is_ascii_graphic() && !"<>`\"\\^{|}".contains(c))
+    };
+    for key in [
+        AmazonS3ConfigKey::Endpoint,
+        AmazonS3ConfigKey::Region,
+        AmazonS3ConfigKey::AccessKeyId,
+        AmazonS3ConfigKey::Token,
+    ] {
+        if builder
+            .get_config_value(&key)
+            .is_some_and(|value| !is_token(&value))
+        {
+            return Err(format!(
+                "{} holds a space or another unfit character",
+                key.as_ref().to_uppercase()
+            ));
+        }
+    }
+    if let Some(endpoint) = builder.get_config_value(&AmazonS3ConfigKey::Endpoint)
+        && !endpoint.starts_with("https://")
+        && !endpoint.starts_with("http://")
+    {
+        return Err("AWS_ENDPOINT must begin with https:// or http://".into());
+    }
+    let bucket = builder
+        .with_bucket_name(bucket)
+        .with_conditional_put(S3ConditionalPut::ETagMatch)
+        .with_retry(RetryConfig {
+            backoff: BackoffConfig::default(),
+            max_retries: 4,
+            retry_timeout: Duration::from_secs(30),
+        })
+        .build()
+        .map_err(|error| error.to_string())?;
+    Ok(PrefixStore::new(bucket, prefix))
+}
