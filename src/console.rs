@@ -10,17 +10,31 @@ use tracing_subscriber::EnvFilter;
 
 use crate::exit::CommandError;
 
-/// Sends logs to standard error, filtered by `HUSHQL_LOG`.
-pub fn start_logging() -> Result<(), CommandError> {
-    let filter = EnvFilter::try_new(env::var("HUSHQL_LOG").as_deref().unwrap_or("warn"))
+/// Sends logs to standard error, as `HUSHQL_LOG` and `HUSHQL_LOG_FORMAT` say.
+pub fn start_logging(service: bool) -> Result<(), CommandError> {
+    let (level, format) = if service {
+        ("info", "json")
+    } else {
+        ("warn", "text")
+    };
+    let level = env::var("HUSHQL_LOG").unwrap_or(level.into());
+    // Below `info`, the HTTP/2 library traces headers, and one of them is the token.
+    let filter = EnvFilter::try_new(format!("{level},h2=off"))
         .map_err(|error| CommandError::BadInput(format!("HUSHQL_LOG: {error}")))?;
-    let subscriber = tracing_subscriber::fmt()
+    let logs = tracing_subscriber::fmt()
         .with_env_filter(filter)
-        .with_writer(io::stderr)
-        .with_ansi(io::stderr().is_terminal())
-        .finish();
+        .with_writer(io::stderr);
+    let dispatch = match env::var("HUSHQL_LOG_FORMAT").as_deref().unwrap_or(format) {
+        "json" => logs.json().flatten_event(true).finish().into(),
+        "text" => logs.with_ansi(io::stderr().is_terminal()).finish().into(),
+        other => {
+            return Err(CommandError::BadInput(format!(
+                "HUSHQL_LOG_FORMAT must be json or text, not {other:?}"
+            )));
+        }
+    };
     // Not `init()`: that also forwards the `log` crate, to which the SQL parser writes the SQL.
-    tracing::subscriber::set_global_default(subscriber)
+    tracing::dispatcher::set_global_default(dispatch)
         .map_err(|error| CommandError::Failed(error.to_string()))
 }
 

@@ -42,6 +42,15 @@ impl From<Box<dyn std::error::Error + Send + Sync>> for CommandError {
     }
 }
 
+impl From<hushql_network::Error> for CommandError {
+    fn from(error: hushql_network::Error) -> Self {
+        match error {
+            hushql_network::Error::Setting(cause) => Self::BadInput(cause),
+            hushql_network::Error::Failed(cause) => Self::Failed(cause),
+        }
+    }
+}
+
 /// Prints the error, if any, and returns the exit code.
 pub fn report(outcome: Result<(), CommandError>) -> ExitCode {
     let Err(error) = outcome else {

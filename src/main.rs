@@ -1,5 +1,6 @@
 //! The `hushql` command.
 
+mod access;
 mod bench;
 mod console;
 mod exit;
@@ -7,6 +8,9 @@ mod explain;
 mod output;
 mod query;
 mod request;
+mod serve;
+mod status;
+mod tables;
 
 use std::process::ExitCode;
 
@@ -25,15 +29,47 @@ enum Command {
     Query(query::QueryArgs),
     /// Show what the server would learn from a SELECT, and what it would cost
     Explain(request::RequestArgs),
+    /// Put a file's rows in a store, as a new table or a new version of one
+    Load(tables::LoadArgs),
+    /// List the tables in a store
+    Tables(tables::StoreArgs),
+    /// Remove a table from a store
+    Drop(tables::DropArgs),
+    /// Delete a store's old versions, and what failed loads left behind
+    Vacuum(tables::VacuumArgs),
+    /// Run a coordinator and workers as processes on this machine
+    Cluster(serve::cluster::ClusterArgs),
+    /// Serve clients, and spread their queries over workers
+    Coordinator(serve::coordinator::CoordinatorArgs),
+    /// Scan shards for coordinators
+    Worker(serve::worker::WorkerArgs),
+    /// List a coordinator's tables and workers, and succeed if it can serve queries
+    Status(status::StatusArgs),
+    /// Succeed if a coordinator or worker is up and not draining
+    Health(status::StatusArgs),
     /// Measure what a query costs on this machine
     Bench(bench::BenchArgs),
 }
 
 fn main() -> ExitCode {
     let command = Cli::parse().command;
-    exit::report(console::start_logging().and_then(|()| match command {
+    let service = matches!(
+        command,
+        Command::Cluster(_) | Command::Coordinator(_) | Command::Worker(_)
+    );
+    let logging = console::start_logging(service);
+    exit::report(logging.and_then(|()| match command {
         Command::Query(args) => query::run(args),
         Command::Explain(args) => explain::run(args),
+        Command::Load(args) => tables::load(args),
+        Command::Tables(args) => tables::list(args),
+        Command::Drop(args) => tables::drop_table(args),
+        Command::Vacuum(args) => tables::vacuum(args),
+        Command::Cluster(args) => serve::cluster::run(args),
+        Command::Coordinator(args) => serve::coordinator::run(args),
+        Command::Worker(args) => serve::worker::run(args),
+        Command::Status(args) => status::status(args),
+        Command::Health(args) => status::health(args),
         Command::Bench(args) => Ok(bench::run(args)?),
     }))
 }

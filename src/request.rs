@@ -1,6 +1,6 @@
 //! The flags that `query` and `explain` share: the table, and what to ask of it.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use clap::builder::RangedU64ValueParser;
@@ -8,16 +8,21 @@ use hushql::local::{self, ReadOptions};
 use hushql::{Client, Options, Query};
 use hushql_common::shard::DEFAULT_SHARD_ROWS;
 
+use crate::access::AccessArgs;
 use crate::console::{self, Bar};
 use crate::exit::CommandError;
 
 #[derive(Args)]
 pub struct RequestArgs {
+    /// Ask the coordinator at http://HOST:PORT or https://HOST:PORT
+    #[arg(long, value_name = "URL", conflicts_with_all = ["csv", "null", "workers", "shard_rows"])]
+    server: Option<String>,
+
     /// Serve this file from a coordinator and workers in this process
     ///
     /// The table's name is the file's stem, with _ for each character that is no letter or digit.
-    #[arg(long, value_name = "FILE")]
-    csv: PathBuf,
+    #[arg(long, value_name = "FILE", required_unless_present = "server")]
+    csv: Option<PathBuf>,
 
     /// A cell's text that means NULL, besides the empty cell
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
@@ -37,29 +42,39 @@ pub struct RequestArgs {
     #[arg(long, value_name = "N", default_value_t = Options::DEFAULT_MAX_ROWS, value_parser = clap::value_parser!(u64).range(1..))]
     max_rows: u64,
 
+    #[command(flatten)]
+    access: AccessArgs,
+
     /// SELECT * | columns | COUNT(*) FROM table WHERE column = constant
     sql: String,
 }
 
 impl RequestArgs {
-    /// Starts the server, and plans the query against it.
+    /// Reaches or starts the server, and plans the query against it.
     pub fn prepare(self) -> Result<Query, CommandError> {
         let bar = Bar::new("reading");
-        let options = ReadOptions {
-            table: None,
-            null: self.null,
-            shard_rows: self.shard_rows,
+        let client = match (&self.server, &self.csv) {
+            (Some(url), _) => Client::new(self.access.connect(url)?),
+            (None, Some(file)) => Client::new(self.serve(file)?),
+            (None, None) => return Err(CommandError::BadInput("give --csv or --server".into())),
         };
-        let table = local::read_file(&self.csv, &options)
-            .map_err(|error| CommandError::BadInput(error.to_string()))?;
-        let server = local::start(table, self.workers)
-            .map_err(|error| CommandError::Failed(format!("cannot start the server: {error}")))?;
-        let query =
-            Client::new(server).prepare(&self.sql, &Options::default().max_rows(self.max_rows))?;
+        let query = client.prepare(&self.sql, &Options::default().max_rows(self.max_rows))?;
         drop(bar);
         for warning in query.warnings() {
             console::tell("warning", warning);
         }
         Ok(query)
+    }
+
+    fn serve(&self, file: &Path) -> Result<local::Server, CommandError> {
+        let options = ReadOptions {
+            table: None,
+            null: self.null.clone(),
+            shard_rows: self.shard_rows,
+        };
+        let table = local::read_file(file, &options)
+            .map_err(|error| CommandError::BadInput(error.to_string()))?;
+        local::start(table, self.workers)
+            .map_err(|error| CommandError::Failed(format!("cannot start the server: {error}")))
     }
 }
