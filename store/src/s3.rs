@@ -5,36 +5,33 @@ use std::time::Duration;
 use object_store::aws::{AmazonS3, AmazonS3Builder, AmazonS3ConfigKey, S3ConditionalPut};
 use object_store::path::Path;
 use object_store::prefix::PrefixStore;
-use object_store::{BackoffConfig, ClientOptions, RetryConfig};
+use object_store::{BackoffConfig, ClientConfigKey, ClientOptions, RetryConfig};
+use url::Url;
 
-/// Set to `role`, it allows the credentials of the machine, task or pod.
-const CREDENTIALS_VARIABLE: &str = "HUSHQL_S3_CREDENTIALS";
+/// Ends a URL whose store may use the credentials of the machine, task or pod.
+const ROLE: &str = "?credentials=role";
 
-/// A client for `BUCKET[/PREFIX]`. This makes no request.
+/// A client for `BUCKET[/PREFIX][?credentials=role]`. This makes no request.
 pub(crate) fn client(
-    bucket_and_prefix: &str,
+    location: &str,
     environment: impl Iterator<Item = (String, String)>,
 ) -> Result<PrefixStore<AmazonS3>, String> {
+    let role_allowed = location.ends_with(ROLE);
+    let bucket_and_prefix = location.strip_suffix(ROLE).unwrap_or(location);
     let (bucket, prefix) = bucket_and_prefix
         .split_once('/')
         .unwrap_or((bucket_and_prefix, ""));
     let is_fit = |c: char| c.is_ascii_alphanumeric() || "-._".contains(c);
-    if bucket.is_empty() || !bucket.chars().all(is_fit) {
-        return Err("the URL must be s3://BUCKET or s3://BUCKET/PREFIX".into());
+    if bucket.is_empty() || !bucket.chars().all(is_fit) || prefix.contains('?') {
+        return Err(format!("the URL must be s3://BUCKET[/PREFIX][{ROLE}]"));
     }
     let prefix = Path::parse(prefix).map_err(|error| error.to_string())?;
 
     // The default of 30 s is too short for the largest shards on a slow link.
     let options = ClientOptions::new().with_timeout(Duration::from_secs(120));
     let mut builder = AmazonS3Builder::new().with_client_options(options);
-    let mut role_allowed = false;
     for (name, value) in environment.filter(|(_, value)| !value.is_empty()) {
-        if name == CREDENTIALS_VARIABLE {
-            if value != "role" {
-                return Err(format!("{CREDENTIALS_VARIABLE} must be \"role\" or unset"));
-            }
-            role_allowed = true;
-        } else if name.starts_with("AWS_")
+        if name.starts_with("AWS_")
             && let Ok(key) = name.to_ascii_lowercase().parse()
         {
             builder = builder.with_config(key, value);
@@ -51,7 +48,7 @@ pub(crate) fn client(
             .any(|key| builder.get_config_value(key).is_none())
     {
         return Err(format!(
-            "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or {CREDENTIALS_VARIABLE}=role to use the role of this machine, task or pod"
+            "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or end the URL with {ROLE} to use the role of this machine, task or pod"
         ));
     }
     // The library panics on its first request if these make no URL or header.
@@ -75,11 +72,15 @@ pub(crate) fn client(
             ));
         }
     }
-    if let Some(endpoint) = builder.get_config_value(&AmazonS3ConfigKey::Endpoint)
-        && !endpoint.starts_with("https://")
-        && !endpoint.starts_with("http://")
-    {
-        return Err("AWS_ENDPOINT must begin with https:// or http://".into());
+    if let Some(endpoint) = builder.get_config_value(&AmazonS3ConfigKey::Endpoint) {
+        let http_allowed =
+            builder.get_config_value(&AmazonS3ConfigKey::Client(ClientConfigKey::AllowHttp));
+        match Url::parse(&endpoint).as_ref().map(Url::scheme) {
+            Ok("https") => {}
+            Ok("http") if http_allowed.is_some_and(|allowed| allowed != "false") => {}
+            Ok("http") => return Err("an http:// endpoint needs AWS_ALLOW_HTTP=true".into()),
+            _ => return Err("AWS_ENDPOINT must be a URL such as https://HOST:PORT".into()),
+        }
     }
     let bucket = builder
         .with_bucket_name(bucket)

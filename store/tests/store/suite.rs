@@ -1,0 +1,313 @@
+//! What must hold of every kind of store.
+
+use std::fs;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures::future::join_all;
+use hushql_common::shard::Table;
+use hushql_common::wire::FailureKind;
+use hushql_store::LoadMode::{Append, Create, Replace};
+use hushql_store::LoadOptions;
+use rand::rngs::StdRng;
+use rand::seq::IndexedRandom;
+use rand::{Rng, SeedableRng};
+
+use crate::support::{HOUR, Site, assert_fails};
+
+macro_rules! on_each_store {
+    ($($case:ident),* $(,)?) => {$(
+        mod $case {
+            #[tokio::test]
+            async fn folder() {
+                super::$case(super::Site::folder().await).await;
+            }
+
+            #[tokio::test]
+            async fn s3() {
+                super::$case(super::Site::s3().await).await;
+            }
+        }
+    )*};
+}
+
+on_each_store!(
+    versions_only_go_up,
+    appending_equals_loading_at_once,
+    an_append_must_have_the_table_s_shape,
+    appends_at_once_all_arrive,
+    a_load_that_would_undo_another_fails,
+    a_query_keeps_its_version_for_the_grace_period,
+    vacuuming_spares_running_loads_and_clears_dead_ones,
+    damage_is_named,
+    the_cache_is_shared_by_versions_and_bounded,
+    names_ignore_case_and_stay_in_the_store,
+);
+
+async fn versions_only_go_up(site: Site) {
+    assert_fails(site.load(Append, &["1"]).await, "the store has no tables");
+    let first = site.load(Create, &["1", "2", "3"]).await.unwrap();
+    assert_eq!((first.version, first.rows, first.shards), (1, 3, 2));
+    assert_eq!(site.store.tables().await.unwrap(), [first]);
+    assert_fails(site.load(Create, &["4"]).await, "exists already");
+    assert_eq!(site.load(Replace, &[]).await.unwrap().version, 2);
+    assert!(site.cells().await.is_empty());
+
+    site.store.drop_table("T").await.unwrap();
+    assert_fails(site.store.drop_table("t").await, "no table \"t\"");
+    assert_eq!(site.store.tables().await.unwrap(), []);
+    site.let_time_pass();
+    site.store.vacuum(HOUR).await.unwrap();
+    assert_eq!(
+        (site.files("shards").len(), site.files("versions").len()),
+        (0, 1)
+    );
+    assert_eq!(site.load(Create, &["5"]).await.unwrap().version, 4);
+    assert_eq!(site.cells().await, ["5"]);
+}
+
+async fn appending_equals_loading_at_once(site: Site) {
+    let huge = "9".repeat(37);
+    let families: [&[&str]; 4] = [
+        &["", "7", "-1.25", "999999", "0.001"],
+        &["", "1", "0.001", &huge],
+        &["", "2024-02-29", "1999-12-31"],
+        &["", "", "1", "2024-02-29", "007", " Zürich "],
+    ];
+    let mut rng = StdRng::seed_from_u64(3);
+    for family in families.repeat(4) {
+        let mut all = Vec::new();
+        for mode in [Replace, Append, Append] {
+            let rows: Vec<_> = (0..rng.random_range(0..4))
+                .map(|_| *family.choose(&mut rng).unwrap())
+                .collect();
+            site.load(mode, &rows).await.unwrap();
+            all.extend(rows.iter().map(|cell| vec![cell.to_string()]));
+        }
+        let part = site.store.current("t").await.unwrap();
+        let stored = Table {
+            schema: (*part.schema).clone(),
+            shards: site.cache(0).fetch(&part).await.unwrap(),
+        };
+        assert_eq!(stored, Table::from_rows("t", &["a"], all, 2).unwrap());
+    }
+}
+
+async fn an_append_must_have_the_table_s_shape(site: Site) {
+    let options = |mode, null: Option<&str>| LoadOptions {
+        mode,
+        null: null.map(String::from),
+        shard_rows: None,
+    };
+    let (create, append) = (options(Create, Some("NA")), options(Append, None));
+    let store = &site.store;
+    store
+        .load("t", &["a"], &create)
+        .await
+        .unwrap()
+        .commit()
+        .await
+        .unwrap();
+    assert_fails(store.load("t", &["b"], &append).await, "column 1 is \"a\"");
+    assert_fails(store.load("t", &["a", "b"], &append).await, "have 2");
+    assert_fails(
+        store.load("t", &["a"], &options(Append, Some("-"))).await,
+        "marker is \"NA\"",
+    );
+    site.load(Append, &["NA", "4"]).await.unwrap();
+    let schema = store.current("t").await.unwrap().schema;
+    assert_eq!(
+        (schema.key(0, "NA"), schema.key(0, "4.0").is_some()),
+        (None, true)
+    );
+
+    let late = site.begin(Append, &["5"]).await.unwrap();
+    store
+        .load("t", &["b"], &options(Replace, None))
+        .await
+        .unwrap()
+        .commit()
+        .await
+        .unwrap();
+    assert_fails(late.commit().await, "column 1 is \"b\"");
+}
+
+async fn appends_at_once_all_arrive(site: Site) {
+    site.load(Create, &["first"]).await.unwrap();
+    let names = ["a", "b", "c", "d", "e", "f", "g", "h"];
+    let mut loads = Vec::new();
+    for name in names {
+        loads.push(site.begin(Append, &[name; 3]).await.unwrap().commit());
+    }
+    let mut versions: Vec<_> = join_all(loads)
+        .await
+        .into_iter()
+        .map(Result::unwrap)
+        .zip(names)
+        .collect();
+    versions.sort_by_key(|(table, _)| table.version);
+    let mut expected = vec!["first"];
+    expected.extend(versions.iter().flat_map(|(_, name)| [*name; 3]));
+    site.let_time_pass();
+    site.store.vacuum(HOUR).await.unwrap();
+    assert_eq!(site.cells().await, expected);
+    assert_eq!(site.files("shards").len(), versions[7].0.shards);
+}
+
+async fn a_load_that_would_undo_another_fails(site: Site) {
+    let one = site.begin(Create, &["1", "1"]).await.unwrap();
+    let two = site.begin(Create, &["2", "2"]).await.unwrap();
+    let (one, two) = tokio::join!(one.commit(), two.commit());
+    let (winner, loser) = if one.is_ok() { ("1", two) } else { ("2", one) };
+    assert_fails(loser, "changed by another command");
+    assert_eq!(site.files("shards").len(), 1);
+
+    let replacement = site.begin(Replace, &["3"]).await.unwrap();
+    site.load(Append, &["4"]).await.unwrap();
+    assert_fails(replacement.commit().await, "changed by another command");
+    assert_eq!(site.cells().await, [winner, winner, "4"]);
+}
+
+async fn a_query_keeps_its_version_for_the_grace_period(site: Site) {
+    site.load(Create, &["1", "2", "3"]).await.unwrap();
+    site.let_time_pass();
+    let pinned = site.store.current("t").await.unwrap();
+    site.load(Append, &["4"]).await.unwrap();
+    assert_eq!(site.store.vacuum(HOUR).await.unwrap().files, 0);
+    assert_eq!(site.cells_of(&pinned).await, ["1", "2", "3"]);
+
+    assert_eq!(site.store.vacuum(Duration::ZERO).await.unwrap().files, 1);
+    assert_fails(site.cache(0).fetch(&pinned).await, "vacuumed");
+    assert_eq!(site.cells().await, ["1", "2", "3", "4"]);
+}
+
+async fn vacuuming_spares_running_loads_and_clears_dead_ones(site: Site) {
+    site.load(Create, &["1", "2"]).await.unwrap();
+    let stalled = site.begin(Append, &["x", "x"]).await.unwrap();
+    let mut slow = site.begin(Append, &["3", "4", "5"]).await.unwrap();
+    site.let_time_pass();
+    slow.push(["6"].into_iter()).await.unwrap();
+    assert_eq!(site.store.vacuum(Duration::ZERO).await.unwrap().files, 1);
+    slow.commit().await.unwrap();
+    assert_fails(stalled.commit().await, "missing from the store");
+    assert_eq!(site.cells().await, ["1", "2", "3", "4", "5", "6"]);
+}
+
+async fn damage_is_named(site: Site) {
+    site.load(Create, &["1", "2", "3", "4"]).await.unwrap();
+    let part = site.store.current("t").await.unwrap();
+    let files = site.files("shards");
+    let [sound, neighbour] = [&files[0], &files[1]].map(|file| fs::read(file).unwrap());
+    let name = files[0].file_name().unwrap().to_str().unwrap();
+    let flipped = [&sound[..sound.len() - 1], b"9"].concat();
+    let cache = site.cache(1 << 20);
+    for damaged in [&flipped[..], &sound[..70], &sound.repeat(2), &neighbour] {
+        fs::write(&files[0], damaged).unwrap();
+        assert_fails(
+            cache.fetch(&part).await,
+            &format!("{name} fails its checksum"),
+        );
+    }
+    fs::write(&files[0], sound).unwrap();
+    assert_eq!(cache.fetch(&part).await.unwrap().len(), 2);
+
+    let mut wrong = part.clone();
+    wrong.shards[1].rows = 1;
+    assert_eq!(
+        cache.fetch(&wrong).await.unwrap_err().kind,
+        FailureKind::Invalid
+    );
+
+    fs::write(&site.files("versions")[0], "{}").unwrap();
+    assert_fails(
+        site.store.current("t").await,
+        "1.manifest fails its checksum",
+    );
+    site.let_time_pass();
+    assert_fails(site.store.vacuum(HOUR).await, "fails its checksum");
+    assert_eq!(site.files("shards"), files);
+}
+
+async fn the_cache_is_shared_by_versions_and_bounded(site: Site) {
+    let wide = "x".repeat(1000);
+    site.load(Create, &[wide.as_str(); 8]).await.unwrap();
+    let cache = site.cache(5000);
+    let first = cache
+        .fetch(&site.store.current("t").await.unwrap())
+        .await
+        .unwrap();
+    let held: Vec<_> = first
+        .iter()
+        .map(|shard| Arc::strong_count(shard) > 1)
+        .collect();
+    assert_eq!(held, [false, false, true, true]);
+    site.load(Append, &["y"]).await.unwrap();
+    let second = cache
+        .fetch(&site.store.current("t").await.unwrap())
+        .await
+        .unwrap();
+    assert!(Arc::ptr_eq(&first[2], &second[2]) && Arc::ptr_eq(&first[3], &second[3]));
+    assert_eq!(second[4].cell(0, 0), "y");
+}
+
+async fn names_ignore_case_and_stay_in_the_store(site: Site) {
+    let (store, options) = (&site.store, LoadOptions::default());
+    let long = "é".repeat(127);
+    for name in ["Städte", "stdte", &long] {
+        store
+            .load(name, &["a"], &options)
+            .await
+            .unwrap()
+            .commit()
+            .await
+            .unwrap();
+    }
+    assert_eq!(
+        store.current("STA\u{308}DTE").await.unwrap().schema.table,
+        "Städte"
+    );
+    assert_fails(
+        store.load("STÄDTE", &["a"], &options).await,
+        "exists already",
+    );
+    for name in [
+        "",
+        "..",
+        "../stdte",
+        "/stdte",
+        "stdte/.",
+        "a\\b",
+        "a\0",
+        &"x".repeat(256),
+    ] {
+        assert_fails(
+            store.load(name, &["a"], &options).await,
+            "cannot name a table",
+        );
+        let failure = store.current(name).await.unwrap_err();
+        assert_eq!(failure.kind, FailureKind::Refused);
+        assert!(failure.message.contains("\"Städte\""), "{failure}");
+    }
+    assert_eq!(fs::read_dir(site.root.join("tables")).unwrap().count(), 3);
+}
+
+#[tokio::test]
+async fn a_store_that_fills_up_keeps_the_old_version() {
+    // The second shard fails, or else the manifest.
+    for room in [1, 2] {
+        let site = Site::s3().await;
+        site.load(Create, &["old"]).await.unwrap();
+        site.faults.lock().await.room = Some(room);
+        assert_fails(site.load(Replace, &["1", "2", "3"]).await, "cannot write");
+        assert_eq!(site.cells().await, ["old"]);
+    }
+}
+
+#[tokio::test]
+async fn a_commit_whose_answer_is_lost_counts_once() {
+    let site = Site::s3().await;
+    site.load(Create, &["1"]).await.unwrap();
+    site.faults.lock().await.lose_an_answer = true;
+    assert_eq!(site.load(Append, &["2"]).await.unwrap().version, 2);
+    assert_eq!(site.cells().await, ["1", "2"]);
+}
