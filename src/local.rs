@@ -3,6 +3,7 @@
 //! They are the actors of a cluster, and the client reaches them through serialised frames alone.
 
 use std::sync::{Arc, mpsc};
+use std::time::Duration;
 use std::{io, thread};
 
 use actix::{Actor, Recipient, System};
@@ -19,7 +20,10 @@ use hushql_worker::{OpenTask, ShardSource, Worker};
 pub use hushql_common::shard::Table;
 pub use hushql_table::{ReadError, ReadOptions, read_file};
 
-/// Serves `table` with this many workers, which share the global `rayon` pool.
+/// More would only cost memory, since each task can use every thread.
+const TASKS_AT_ONCE: usize = 2;
+
+/// Serves `table` with this many workers, which take turns to compute.
 pub fn start(table: Table, workers: usize) -> io::Result<Server> {
     start_with(
         hushql_coordinator::Bfv::UNLIMITED,
@@ -41,37 +45,56 @@ where
     C: hushql_coordinator::Engine,
     W: hushql_worker::Engine<Plan = C::Plan>,
 {
+    // The only client is this process, which is never refused or hurried.
+    let worker_limits = hushql_worker::Limits {
+        tasks_at_once: rayon::current_num_threads().min(TASKS_AT_ONCE),
+        open_tasks: usize::MAX,
+        ..Default::default()
+    };
+    let limits = hushql_coordinator::Limits {
+        queries_at_once: usize::MAX,
+        clients_at_once: usize::MAX,
+        client_silence: Duration::MAX,
+        ..Default::default()
+    };
     let table = Arc::new(MemoryTable::new(table));
-    let start_actors = move || {
+    host(move || {
         // Clones share one key cache, so the process loads a client's keys once.
-        let worker = Worker::new(
-            worker_engine,
-            table.clone(),
-            Default::default(),
-            Arc::new(()),
-        );
-        let handles = (1..=workers).map(|number| -> Arc<dyn WorkerHandle<C::Plan>> {
-            Arc::new(LocalWorker {
-                name: number.to_string(),
-                actor: worker.clone().start().recipient(),
-            })
-        });
+        let worker = Worker::new(worker_engine, table.clone(), worker_limits, Arc::new(()));
+        let roster: Vec<_> = (1..=workers)
+            .map(|number| start_worker(number.to_string(), worker.clone()))
+            .collect();
         Coordinator::new(
             coordinator_engine,
             table,
-            Arc::new(handles.collect::<Vec<_>>()),
-            Default::default(),
+            Arc::new(roster),
+            limits,
             Arc::new(()),
         )
-        .start()
-    };
+    })
+}
 
+/// Starts a worker within [`host`], and returns the way to it.
+#[doc(hidden)]
+pub fn start_worker<W: hushql_worker::Engine>(
+    name: String,
+    worker: Worker<W>,
+) -> Arc<dyn WorkerHandle<W::Plan>> {
+    let actor = worker.start().recipient();
+    Arc::new(LocalWorker { name, actor })
+}
+
+/// Runs the coordinator that `build` makes, and any actors that it starts, on a new thread.
+#[doc(hidden)]
+pub fn host<C: hushql_coordinator::Engine>(
+    build: impl FnOnce() -> Coordinator<C> + Send + 'static,
+) -> io::Result<Server> {
     let (started, running) = mpsc::channel();
     thread::Builder::new()
         .name("hushql-actors".into())
         .spawn(move || {
             let runner = System::new();
-            let coordinator = runner.block_on(async { start_actors() }).recipient();
+            let coordinator = runner.block_on(async { build().start() }).recipient();
             // If nobody receives this, dropping it stops the system.
             let _ = started.send(Actors {
                 coordinator,
@@ -147,13 +170,15 @@ impl<P: Send + 'static> WorkerHandle<P> for LocalWorker<P> {
 }
 
 /// One table, with one version.
-struct MemoryTable {
+#[doc(hidden)]
+pub struct MemoryTable {
     whole: TablePart,
     shards: Vec<Arc<Shard>>,
 }
 
 impl MemoryTable {
-    fn new(Table { schema, shards }: Table) -> Self {
+    /// Serves `table` as its version 1.
+    pub fn new(Table { schema, shards }: Table) -> Self {
         let refs = shards.iter().map(|shard| ShardRef {
             first_row: shard.first_row(),
             rows: shard.rows() as u64,

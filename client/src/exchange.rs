@@ -82,7 +82,8 @@ impl Exchange {
         loop {
             let frame = self.conversation.receive().map_err(Error::Transport)?;
             match codec::open(&frame, limits::RESPONSE_FRAME_BYTES).map_err(Error::damaged)? {
-                Response::Progress(fraction) if (0.0..=1.0).contains(&fraction) => {
+                // Zero is a bare heartbeat, which also comes while keys are on their way.
+                Response::Progress(fraction) if fraction > 0.0 && fraction <= 1.0 => {
                     on_progress(Progress::Scanning(fraction));
                 }
                 Response::Progress(_) => {}

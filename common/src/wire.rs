@@ -34,13 +34,13 @@ pub enum Response {
     Schema(Arc<Schema>),
     /// The coordinator does not hold the keys that the query names.
     NeedKeys,
-    /// The fraction of the scan that is done. Sent by the clock, any number of times.
+    /// The fraction of the scan that is done. Sent by the clock from the start, as a heartbeat.
     Progress(f64),
     /// The encrypted answer, which ends the conversation.
     Reply {
         /// The counts n, and the rows R' unless only a count was asked for.
         ciphertexts: Vec<Bytes>,
-        /// How many workers had a task.
+        /// How many different workers finished a task.
         workers_used: u32,
     },
     /// Ends the conversation with no answer.
@@ -73,7 +73,7 @@ pub enum Order<P = Plan> {
 pub enum Report {
     /// The worker does not hold the keys that the query names.
     NeedKeys,
-    /// The fraction of the task that is done. Sent by the clock while the worker is busy.
+    /// The fraction of the task that is done. Sent by the clock in every state, as a heartbeat.
     Progress(f64),
     /// The encrypted number of matches in this task.
     Total(Vec<Bytes>),
@@ -81,6 +81,9 @@ pub enum Report {
     Share(Vec<Bytes>),
     /// Ends the stream with no share.
     Failed(Failure),
+    /// A leading ciphertext of the next total or share. Sent whole over a slow link, a large
+    /// report would hold up the heartbeats behind it.
+    Piece(Bytes),
 }
 
 /// All that the server gets of a query.
@@ -103,6 +106,25 @@ pub struct TablePart {
     pub version: u64,
     /// The shards, in table order.
     pub shards: Vec<ShardRef>,
+}
+
+impl TablePart {
+    /// Checks the schema, and that the shards are in order, apart and within the table.
+    pub fn validate(&self) -> Result<(), Failure> {
+        self.schema.validate().map_err(Failure::invalid)?;
+        let mut covered = 0;
+        for &ShardRef { first_row, rows } in &self.shards {
+            covered = first_row
+                .checked_add(rows)
+                .filter(|&end| first_row >= covered && end <= self.schema.rows)
+                .ok_or_else(|| {
+                    Failure::invalid(format_args!(
+                        "the shard at row {first_row} does not fit its table"
+                    ))
+                })?;
+        }
+        Ok(())
+    }
 }
 
 /// Names a shard within one version of a table.
@@ -195,6 +217,11 @@ impl Failure {
     /// A failure of kind [`FailureKind::Internal`].
     pub fn internal(cause: impl fmt::Display) -> Self {
         Self::new(FailureKind::Internal, cause)
+    }
+
+    /// Whether the same work may succeed elsewhere.
+    pub fn is_unavailable(&self) -> bool {
+        self.kind == FailureKind::Unavailable
     }
 
     /// The same failure, saying where it happened.

@@ -2,15 +2,17 @@
 //!
 //! A [`Coordinator`] starts one conversation actor for each stream that a client opens. The
 //! conversation pins a table version, checks the query, and runs match, offsets, select and
-//! combine.
+//! combine. A task whose worker is lost is done again by another.
 
 mod bfv;
 mod conversation;
+mod crew;
 mod engine;
 mod limits;
 mod observer;
 mod placement;
 mod scan;
+mod seats;
 mod stay;
 
 use std::sync::Arc;
@@ -21,12 +23,13 @@ use futures::future::BoxFuture;
 use hushql_common::key_cache::KeyCache;
 use hushql_common::limits::KEY_BYTES;
 use hushql_common::link::Link;
-use hushql_common::wire::{Failure, Order, QueryId, Report, TablePart};
+use hushql_common::wire::{Failure, Order, Report, TablePart};
 
 pub use bfv::Bfv;
 pub use engine::{Engine, Offsets};
 pub use limits::Limits;
 pub use observer::{Event, Observer};
+use seats::{Seat, Seats};
 
 /// Where a coordinator learns about tables.
 pub trait Catalog: Send + Sync {
@@ -70,6 +73,8 @@ struct Services<E: Engine> {
     limits: Limits,
     observer: Arc<dyn Observer>,
     keys: KeyCache<Bytes>,
+    clients: Seats,
+    queries: Seats,
 }
 
 impl<E: Engine> Coordinator<E> {
@@ -90,6 +95,8 @@ impl<E: Engine> Coordinator<E> {
                 limits,
                 observer,
                 keys,
+                clients: Seats::new(limits.clients_at_once, "clients"),
+                queries: Seats::new(limits.queries_at_once, "queries"),
             },
         }
     }
@@ -110,6 +117,6 @@ impl<E: Engine> Handler<OpenConversation> for Coordinator<E> {
     type Result = ();
 
     fn handle(&mut self, OpenConversation(link): OpenConversation, _: &mut Context<Self>) {
-        conversation::Conversation::serve(QueryId::random(), self.services.clone(), link);
+        conversation::Conversation::serve(self.services.clone(), link);
     }
 }

@@ -19,6 +19,9 @@ pub struct Limits {
     pub worker_silence: Duration,
     /// How many times one task may be started before its query fails.
     pub task_attempts: usize,
+    /// How long the roster may take to show that a worker has died or come back. A lost task
+    /// waits this long when there is no fresh worker to give it to.
+    pub roster_lag: Duration,
 }
 
 impl Default for Limits {
@@ -29,7 +32,8 @@ impl Default for Limits {
             clients_at_once: 256,
             client_silence: Duration::from_secs(120),
             worker_silence: limits::SILENCE,
-            task_attempts: 5,
+            task_attempts: 8,
+            roster_lag: Duration::from_secs(4),
         }
     }
 }

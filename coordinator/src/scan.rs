@@ -1,95 +1,128 @@
 //! The four steps of the protocol: match, offsets, select, combine.
+//!
+//! Each task is one future that spans both phases, so that a worker is watched, and replaced,
+//! while it waits for its offset too.
 
-use std::cell::Cell;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use bytes::Bytes;
+use futures::FutureExt;
+use futures::channel::oneshot::{self, Receiver, Sender};
 use futures::future::try_join_all;
 use hushql_common::pool;
-use hushql_common::wire::{EncryptedQuery, Failure, QueryId, Response, TablePart};
+use hushql_common::schema::Schema;
+use hushql_common::wire::{EncryptedQuery, Failure, Order, QueryId, Response};
 
-use crate::placement::place;
-use crate::stay::Stay;
-use crate::{Engine, Offsets, Services};
+use crate::crew::{Crew, Task};
+use crate::{Engine, Offsets};
+
+type Ciphertexts = Vec<Bytes>;
 
 /// A checked query, with all that it needs to run.
 pub(crate) struct Scan<E: Engine> {
     pub(crate) id: QueryId,
-    pub(crate) services: Services<E>,
-    pub(crate) table: TablePart,
+    pub(crate) engine: E,
+    pub(crate) schema: Arc<Schema>,
     pub(crate) query: EncryptedQuery<E::Plan>,
-    pub(crate) keys: Bytes,
-    /// The fraction that is done, over all tasks.
-    pub(crate) progress: Rc<Cell<f64>>,
+    pub(crate) crew: Rc<Crew<E>>,
 }
 
 impl<E: Engine> Scan<E> {
-    /// Returns the reply. The first failure, or dropping the future, cancels every task.
+    /// Returns the reply. A failure that cannot be made good, or dropping the future, cancels
+    /// every task.
     pub(crate) async fn run(self) -> Result<Response, Failure> {
-        let Services { engine, roster, .. } = &self.services;
-        let workers = roster.workers();
-        let names: Vec<_> = workers.iter().map(|worker| worker.name()).collect();
-        let tasks = place(&self.table.schema.table, &self.table.shards, &names)?;
-        let on_advance = |step: f64| {
-            self.progress
-                .update(|done| done + step / tasks.len() as f64)
-        };
-        let mut stays: Vec<_> = tasks
-            .iter()
-            .map(|task| Stay::open(&*workers[task.worker], &self.keys, &on_advance))
-            .collect();
-
-        tracing::debug!(query = %self.id, tasks = tasks.len(), "match");
-        let totals = try_join_all(stays.iter_mut().zip(&tasks).map(|(stay, task)| {
-            let part = TablePart {
-                schema: self.table.schema.clone(),
-                version: self.table.version,
-                shards: task.shards.clone(),
-            };
-            stay.run_match(self.id, part, self.query.clone())
-        }))
-        .await?;
-
-        tracing::debug!(query = %self.id, "offsets");
-        let Offsets { per_task, counts } = self.offsets(totals).await?;
-
-        let ciphertexts = if engine.selects(&self.query.plan) {
-            if per_task.len() != stays.len() {
-                return Err(Failure::internal(
-                    "the offsets do not pair up with the tasks",
-                ));
-            }
-            tracing::debug!(query = %self.id, "select");
-            let selecting = stays
-                .into_iter()
-                .zip(per_task)
-                .map(|(stay, offset)| stay.select(offset));
-            let shares = try_join_all(selecting).await?;
-
-            tracing::debug!(query = %self.id, "combine");
-            self.combine(counts, shares).await?
+        let ciphertexts = if self.engine.selects(&self.query.plan) {
+            self.rows().await?
         } else {
-            counts
+            self.count().await?
         };
         Ok(Response::Reply {
             ciphertexts,
-            workers_used: tasks.len() as u32,
+            workers_used: self.crew.workers() as u32,
         })
     }
 
-    async fn offsets(&self, totals: Vec<Vec<Bytes>>) -> Result<Offsets, Failure> {
-        let (engine, schema) = (self.services.engine.clone(), self.table.schema.clone());
-        let plan = self.query.plan.clone();
-        pool::run(move || engine.offsets(&schema, &plan, &totals)).await
+    async fn count(&self) -> Result<Ciphertexts, Failure> {
+        let totals = try_join_all(self.crew.tasks().iter().map(|task| {
+            self.crew.see_through(task, async |mut stay| {
+                stay.run_match(self.match_order(task)).await
+            })
+        }));
+        Ok(self.offsets(totals.await?).await?.counts)
     }
 
-    async fn combine(
-        &self,
-        counts: Vec<Bytes>,
-        shares: Vec<Vec<Bytes>>,
-    ) -> Result<Vec<Bytes>, Failure> {
-        let (engine, schema) = (self.services.engine.clone(), self.table.schema.clone());
+    async fn rows(&self) -> Result<Ciphertexts, Failure> {
+        let (mut tasks, mut totals, mut offsets) = (Vec::new(), Vec::new(), Vec::new());
+        for task in self.crew.tasks() {
+            let (total, offset) = (oneshot::channel(), oneshot::channel());
+            tasks.push(self.match_and_select(task, total.0, offset.1));
+            totals.push(total.1);
+            offsets.push(offset.0);
+        }
+        // The tasks are polled first, so that their failure is the one reported.
+        let (shares, counts) =
+            futures::try_join!(try_join_all(tasks), self.between_phases(totals, offsets))?;
+
+        tracing::debug!(query = %self.id, "combine");
+        let (engine, schema) = (self.engine.clone(), self.schema.clone());
         let plan = self.query.plan.clone();
         pool::run(move || engine.combine(&schema, &plan, counts, &shares)).await
+    }
+
+    /// Returns the task's share. Only its first total counts, and every attempt gets one offset.
+    async fn match_and_select(
+        &self,
+        task: &Task<E>,
+        total: Sender<Ciphertexts>,
+        offset: Receiver<Ciphertexts>,
+    ) -> Result<Ciphertexts, Failure> {
+        let (mut first_total, offset) = (Some(total), offset.shared());
+        self.crew
+            .see_through(task, async |mut stay| {
+                let total = stay.run_match(self.match_order(task)).await?;
+                if let Some(sender) = first_total.take() {
+                    let _ = sender.send(total);
+                }
+                let offset = stay.hold(offset.clone()).await?;
+                stay.select(offset.map_err(Failure::internal)?).await
+            })
+            .await
+    }
+
+    /// Turns the tasks' totals into their offsets, and returns the counts. The workers hold their
+    /// flags for as long as this takes.
+    async fn between_phases(
+        &self,
+        totals: Vec<Receiver<Ciphertexts>>,
+        offsets: Vec<Sender<Ciphertexts>>,
+    ) -> Result<Ciphertexts, Failure> {
+        let totals = try_join_all(totals).await.map_err(Failure::internal)?;
+        let Offsets { per_task, counts } = self.offsets(totals).await?;
+        if per_task.len() != offsets.len() {
+            return Err(Failure::internal(
+                "the offsets do not pair up with the tasks",
+            ));
+        }
+        tracing::debug!(query = %self.id, "select");
+        for (sender, offset) in offsets.into_iter().zip(per_task) {
+            let _ = sender.send(offset);
+        }
+        Ok(counts)
+    }
+
+    fn match_order(&self, task: &Task<E>) -> Order<E::Plan> {
+        Order::Match {
+            id: self.id,
+            part: task.part.clone(),
+            query: self.query.clone(),
+        }
+    }
+
+    async fn offsets(&self, totals: Vec<Ciphertexts>) -> Result<Offsets, Failure> {
+        tracing::debug!(query = %self.id, "offsets");
+        let (engine, schema) = (self.engine.clone(), self.schema.clone());
+        let plan = self.query.plan.clone();
+        pool::run(move || engine.offsets(&schema, &plan, &totals)).await
     }
 }

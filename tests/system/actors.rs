@@ -1,34 +1,28 @@
-//! The actors' own behaviour, under an engine that encrypts nothing and follows a script.
+//! The actors' own behaviour and limits, under the scripted engine.
 
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, mpsc};
-use std::thread;
 use std::time::Duration;
 
-use hushql::local::{self, Server, Table};
-use hushql::{Bytes, Conversation, Transport};
-use hushql_common::codec;
-use hushql_common::schema::Schema;
-use hushql_common::wire::{EncryptedQuery, Failure, FailureKind, KeyId, Request, Response};
-use hushql_coordinator::Offsets;
-use hushql_worker::{Job, Progress};
+use futures::StreamExt;
+use futures::executor::block_on;
+use hushql::local::{self, MemoryTable, Server};
+use hushql::{Bytes, Transport};
+use hushql_common::link::Link;
+use hushql_common::wire::{
+    EncryptedQuery, FailureKind, KeyId, Order, QueryId, Report, Request, Response, TablePart,
+};
+use hushql_coordinator::{Catalog, Coordinator, Limits, WorkerHandle};
+use hushql_worker::Worker;
 
-const KEYS: Bytes = Bytes::from_static(b"keys");
+use crate::scripted::{
+    KEYS, RANKS, Scripted, ask, begin, describe, failure, next, number, query, reply, run, table,
+};
 
 #[test]
 fn each_task_gets_the_sum_of_the_totals_before_it() {
     let (server, ..) = start(3);
-    let Response::Reply {
-        ciphertexts,
-        workers_used,
-    } = run(&server, "rank")
-    else {
-        panic!("no reply");
-    };
-    assert_eq!(
-        (ciphertexts.concat(), workers_used),
-        (vec![5, 1, 2, 3, 4, 5], 3)
-    );
+    assert_eq!(reply(run(&server, "rank")), (RANKS.into(), 3));
 }
 
 #[test]
@@ -64,14 +58,7 @@ fn a_panic_fails_one_query_and_names_the_worker() {
 #[test]
 fn dropping_the_conversation_cancels_the_work() {
     let (server, _, events) = start(1);
-    let mut conversation = describe(&server);
-    assert!(matches!(
-        ask(&mut *conversation, query("wait")),
-        Response::NeedKeys
-    ));
-    conversation
-        .send(codec::seal(&Request::<String>::Keys(KEYS)).unwrap())
-        .unwrap();
+    let conversation = begin(&server, "wait");
     assert_eq!(events.recv(), Ok("waiting"));
     drop(conversation);
     assert_eq!(events.recv(), Ok("cancelled"));
@@ -116,154 +103,176 @@ fn no_worker_is_a_failure() {
     assert_eq!(failure(run(&server, "rank")).kind, FailureKind::Unavailable);
 }
 
-/// Serves five rows in three shards.
-fn start(workers: usize) -> (Server, Scripted, mpsc::Receiver<&'static str>) {
-    let (events, seen) = mpsc::channel();
-    let engine = Scripted {
-        key_loads: Arc::default(),
-        events,
+#[test]
+fn a_query_over_the_limit_is_refused_at_once() {
+    let limits = Limits {
+        queries_at_once: 1,
+        ..Limits::default()
     };
-    let table = Table::from_rows("t", &["a"], vec![vec!["x".to_string()]; 5], 2).unwrap();
-    (
-        local::start_with(engine.clone(), engine.clone(), table, workers).unwrap(),
-        engine,
-        seen,
-    )
+    let (server, _, events) = start_limited(limits, Default::default());
+    let running = begin(&server, "wait");
+    assert_eq!(events.recv(), Ok("waiting"));
+    let refusal = failure(run(&server, "rank")).message;
+    assert!(refusal.contains("limit of 1 queries"), "{refusal}");
+    drop(running);
+    assert_eq!(events.recv(), Ok("cancelled"));
+    assert_eq!(reply(run(&server, "rank")).0, RANKS);
 }
 
-fn run(server: &Server, script: &str) -> Response {
-    let mut conversation = describe(server);
-    match ask(&mut *conversation, query(script)) {
-        Response::NeedKeys => ask(&mut *conversation, Request::Keys(KEYS)),
-        response => response,
-    }
+#[test]
+fn a_client_over_the_limit_is_refused_at_once() {
+    let limits = Limits {
+        clients_at_once: 1,
+        ..Limits::default()
+    };
+    let (server, ..) = start_limited(limits, Default::default());
+    let mut first = describe(&server);
+    let refusal = failure(next(&mut *server.open().unwrap())).message;
+    assert!(refusal.contains("limit of 1 clients"), "{refusal}");
+    ask(&mut *first, query("rank"));
+    assert_eq!(reply(ask(&mut *first, Request::Keys(KEYS))).0, RANKS);
+    assert_eq!(reply(run(&server, "rank")).0, RANKS);
 }
 
-fn describe(server: &Server) -> Box<dyn Conversation> {
-    let mut conversation = server.open().unwrap();
+#[test]
+fn a_silent_client_loses_its_seat() {
+    let limits = Limits {
+        queries_at_once: 1,
+        client_silence: Duration::from_secs(2),
+        ..Limits::default()
+    };
+    let (server, ..) = start_limited(limits, Default::default());
+    let mut silent = [server.open().unwrap(), describe(&server), describe(&server)];
     assert!(matches!(
-        ask(&mut *conversation, Request::Describe { table: "t".into() }),
-        Response::Schema(_)
+        ask(&mut *silent[2], query("rank")),
+        Response::NeedKeys
     ));
-    conversation
+    for conversation in &mut silent {
+        let cause = failure(next(&mut **conversation)).message;
+        assert!(cause.contains("no request came"), "{cause}");
+    }
+    assert_eq!(reply(run(&server, "rank")).0, RANKS);
 }
 
-fn query(script: &str) -> Request<String> {
-    Request::Query(EncryptedQuery {
-        plan: script.into(),
-        keys: KeyId::of(&KEYS),
-        ciphertexts: Vec::new(),
-    })
+#[test]
+fn a_long_task_holds_up_no_other() {
+    let (server, _, events) = start_limited(Limits::default(), Default::default());
+    let _long = begin(&server, "wait");
+    assert_eq!(events.recv(), Ok("waiting"));
+    assert_eq!(reply(run(&server, "rank")).0, RANKS);
 }
 
-fn ask(conversation: &mut dyn Conversation, request: Request<String>) -> Response {
-    conversation.send(codec::seal(&request).unwrap()).unwrap();
-    next(conversation)
+#[test]
+fn a_task_queues_for_its_turn_and_sends_heartbeats_meanwhile() {
+    let limits = hushql_worker::Limits {
+        tasks_at_once: 1,
+        ..Default::default()
+    };
+    let (server, worker, events) = start_limited(Limits::default(), limits);
+    let first = begin(&server, "wait");
+    assert_eq!(events.recv(), Ok("waiting"));
+    let mut second = open_task(&*worker, "wait", |_| {});
+    for _ in 0..3 {
+        assert!(matches!(
+            block_on(second.inbox.next()),
+            Some(Ok(Report::Progress(_)))
+        ));
+    }
+    drop(first);
+    assert_eq!(
+        [events.recv(), events.recv()],
+        [Ok("cancelled"), Ok("waiting")]
+    );
 }
 
-fn next(conversation: &mut dyn Conversation) -> Response {
+#[test]
+fn a_task_between_its_phases_keeps_no_other_from_computing() {
+    let limits = hushql_worker::Limits {
+        tasks_at_once: 1,
+        open_tasks: 2,
+        ..Default::default()
+    };
+    let (_server, worker, _) = start_limited(Limits::default(), limits);
+    let mut tasks = [(); 2].map(|()| {
+        let mut task = open_task(&*worker, "rank", |_| {});
+        assert!(matches!(report(&mut task), Report::Total(_)));
+        task
+    });
+    let third = report(&mut open_task(&*worker, "rank", |_| {}));
+    assert!(matches!(third, Report::Failed(busy) if busy.is_unavailable()));
+    for task in tasks.iter_mut().rev() {
+        assert!(matches!(
+            block_on(task.inbox.next()),
+            Some(Ok(Report::Progress(_)))
+        ));
+        task.outbox.send(Order::Select { offset: number(0) });
+        assert!(matches!(report(task), Report::Share(_)));
+    }
+}
+
+#[test]
+fn a_worker_checks_the_table_that_it_is_sent() {
+    let (_server, worker, _) = start_limited(Limits::default(), Default::default());
+    let damages: [fn(&mut TablePart); 3] = [
+        |part| Arc::make_mut(&mut part.schema).columns.clear(),
+        |part| part.shards.push(part.shards[0]),
+        |part| part.shards[2].rows = u64::MAX,
+    ];
+    for damage in damages {
+        let report = report(&mut open_task(&*worker, "rank", damage));
+        assert!(matches!(report, Report::Failed(failure) if failure.kind == FailureKind::Invalid));
+    }
+}
+
+type Events = mpsc::Receiver<&'static str>;
+type Task = Link<Order<String>, Report>;
+
+fn start(workers: usize) -> (Server, Scripted, Events) {
+    let (engine, events) = Scripted::new();
+    let server = local::start_with(engine.clone(), engine.clone(), table(), workers).unwrap();
+    (server, engine, events)
+}
+
+/// A coordinator and its one worker.
+fn start_limited(
+    limits: Limits,
+    worker_limits: hushql_worker::Limits,
+) -> (Server, Arc<dyn WorkerHandle<String>>, Events) {
+    let ((engine, events), (started, worker)) = (Scripted::new(), mpsc::channel());
+    let server = local::host(move || {
+        let table = Arc::new(MemoryTable::new(table()));
+        let worker = Worker::new(engine.clone(), table.clone(), worker_limits, Arc::new(()));
+        let worker = local::start_worker("1".into(), worker);
+        started.send(worker.clone()).unwrap();
+        Coordinator::new(engine, table, Arc::new(vec![worker]), limits, Arc::new(()))
+    });
+    (server.unwrap(), worker.recv().unwrap(), events)
+}
+
+/// Sends a worker the whole table, as another coordinator would.
+fn open_task(worker: &dyn WorkerHandle<String>, script: &str, change: fn(&mut TablePart)) -> Task {
+    let mut part = block_on(MemoryTable::new(table()).current("t")).unwrap();
+    change(&mut part);
+    let task = worker.open();
+    task.outbox.send(Order::Match {
+        id: QueryId::random(),
+        part,
+        query: EncryptedQuery {
+            plan: script.into(),
+            keys: KeyId::of(&KEYS),
+            ciphertexts: Vec::new(),
+        },
+    });
+    task
+}
+
+/// The worker's next result, once it has the keys.
+fn report(task: &mut Task) -> Report {
     loop {
-        match codec::open(&conversation.receive().unwrap(), usize::MAX).unwrap() {
-            Response::Progress(_) => {}
-            response => return response,
+        match block_on(task.inbox.next()).unwrap().unwrap() {
+            Report::Progress(_) | Report::Piece(_) => {}
+            Report::NeedKeys => task.outbox.send(Order::Keys(KEYS)),
+            report => return report,
         }
-    }
-}
-
-fn failure(response: Response) -> Failure {
-    match response {
-        Response::Failed(failure) => failure,
-        _ => panic!("the query did not fail"),
-    }
-}
-
-/// Every row matches, a "ciphertext" is a byte, and the reply is n followed by each row's rank.
-#[derive(Clone)]
-struct Scripted {
-    key_loads: Arc<AtomicUsize>,
-    events: mpsc::Sender<&'static str>,
-}
-
-fn number(value: u8) -> Vec<Bytes> {
-    vec![vec![value].into()]
-}
-
-impl hushql_worker::Engine for Scripted {
-    type Plan = String;
-    type Keys = ();
-    type Matched = u8;
-    type Progress = Cancelled;
-
-    const KEY_MEMORY: usize = 1 << 20;
-
-    fn load_keys(&self, _: &[u8]) -> Result<(), Failure> {
-        self.key_loads.fetch_add(1, SeqCst);
-        Ok(())
-    }
-
-    fn run_match(&self, job: Job<Self>, _: &[Bytes]) -> Result<(u8, Vec<Bytes>), Failure> {
-        assert_ne!(job.plan, "panic");
-        if job.plan == "wait" {
-            self.events.send("waiting").unwrap();
-            while !job.progress.0.load(SeqCst) {
-                thread::sleep(Duration::from_millis(1));
-            }
-            self.events.send("cancelled").unwrap();
-        }
-        let rows = job.shards.iter().map(|shard| shard.rows() as u8).sum();
-        Ok((rows, number(rows)))
-    }
-
-    fn select(&self, rows: u8, offset: &[Bytes]) -> Result<Vec<Bytes>, Failure> {
-        Ok((1..=rows)
-            .flat_map(|row| number(offset[0][0] + row))
-            .collect())
-    }
-}
-
-impl hushql_coordinator::Engine for Scripted {
-    type Plan = String;
-
-    fn check_keys(&self, _: &[u8]) -> Result<(), Failure> {
-        Ok(())
-    }
-
-    fn check_query(&self, _: &Schema, _: &String, _: &[Bytes]) -> Result<(), Failure> {
-        Ok(())
-    }
-
-    fn selects(&self, plan: &String) -> bool {
-        plan != "count"
-    }
-
-    fn offsets(&self, _: &Schema, _: &String, totals: &[Vec<Bytes>]) -> Result<Offsets, Failure> {
-        let sum_before = |task| number(totals.iter().take(task).map(|total| total[0][0]).sum());
-        Ok(Offsets {
-            per_task: (0..totals.len()).map(sum_before).collect(),
-            counts: sum_before(totals.len()),
-        })
-    }
-
-    fn combine(
-        &self,
-        _: &Schema,
-        _: &String,
-        counts: Vec<Bytes>,
-        shares: &[Vec<Bytes>],
-    ) -> Result<Vec<Bytes>, Failure> {
-        Ok([counts, shares.concat()].concat())
-    }
-}
-
-#[derive(Default)]
-struct Cancelled(AtomicBool);
-
-impl Progress for Cancelled {
-    fn fraction(&self) -> f64 {
-        0.0
-    }
-
-    fn cancel(&self) {
-        self.0.store(true, SeqCst);
     }
 }

@@ -2,7 +2,8 @@
 
 use bytes::Bytes;
 use hushql_circuit::{Error, server};
-use hushql_common::plan::Plan;
+use hushql_common::plan::{Output, Plan};
+use hushql_common::schema::Schema;
 use hushql_common::wire::Failure;
 use hushql_lattice::EvaluationKeys;
 
@@ -19,6 +20,16 @@ impl Engine for Bfv {
     type Progress = server::Progress;
 
     const KEY_MEMORY: usize = EvaluationKeys::MEMORY;
+
+    fn check_query(&self, schema: &Schema, plan: &Plan, query: &[Bytes]) -> Result<(), Failure> {
+        server::check_query(schema, plan, query)
+            .map(drop)
+            .map_err(failure)
+    }
+
+    fn selects(&self, plan: &Plan) -> bool {
+        plan.question.output != Output::Count
+    }
 
     fn load_keys(&self, keys: &[u8]) -> Result<EvaluationKeys, Failure> {
         EvaluationKeys::from_bytes(keys).map_err(Failure::invalid)

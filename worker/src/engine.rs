@@ -7,7 +7,9 @@ use hushql_common::schema::Schema;
 use hushql_common::shard::Shard;
 use hushql_common::wire::Failure;
 
-/// A worker's half of the protocol, on serialised ciphertexts. Every method runs on the pool.
+/// A worker's half of the protocol, on serialised ciphertexts.
+///
+/// The checks run on the actor's thread and must be quick. The arithmetic runs on a pool.
 pub trait Engine: Clone + Unpin + Send + Sync + 'static {
     /// A query's public shape.
     type Plan: Unpin + Send + 'static;
@@ -20,6 +22,17 @@ pub trait Engine: Clone + Unpin + Send + Sync + 'static {
 
     /// The bytes that one [`Engine::Keys`] occupies.
     const KEY_MEMORY: usize;
+
+    /// Checks a plan and its ciphertexts against a valid schema, before any shard is fetched.
+    fn check_query(
+        &self,
+        schema: &Schema,
+        plan: &Self::Plan,
+        query: &[Bytes],
+    ) -> Result<(), Failure>;
+
+    /// Whether the plan has a select phase. If not, a task ends with its total.
+    fn selects(&self, plan: &Self::Plan) -> bool;
 
     /// Validates and prepares a client's evaluation keys.
     fn load_keys(&self, keys: &[u8]) -> Result<Self::Keys, Failure>;

@@ -7,6 +7,7 @@ mod bfv;
 mod engine;
 mod limits;
 mod observer;
+mod pools;
 mod task;
 
 use std::sync::Arc;
@@ -17,11 +18,13 @@ use hushql_common::key_cache::KeyCache;
 use hushql_common::link::Link;
 use hushql_common::shard::Shard;
 use hushql_common::wire::{Failure, Order, Report, TablePart};
+use tokio::sync::Semaphore;
 
 pub use bfv::Bfv;
 pub use engine::{Engine, Job, Progress};
 pub use limits::Limits;
 pub use observer::{Event, Observer};
+use pools::Pools;
 
 /// Where a worker gets rows from.
 pub trait ShardSource: Send + Sync {
@@ -30,13 +33,16 @@ pub trait ShardSource: Send + Sync {
     fn fetch<'a>(&'a self, part: &'a TablePart) -> BoxFuture<'a, Result<Vec<Arc<Shard>>, Failure>>;
 }
 
-/// The actor that accepts tasks. Clones share their key cache.
+/// The actor that accepts tasks. Clones share their key cache and their limits.
 #[derive(Clone)]
 pub struct Worker<E: Engine> {
     engine: E,
     shards: Arc<dyn ShardSource>,
     limits: Limits,
     observer: Arc<dyn Observer>,
+    pools: Arc<Pools>,
+    /// One for each task that may be open.
+    seats: Arc<Semaphore>,
     keys: KeyCache<LoadingKeys<E>>,
 }
 
@@ -56,6 +62,10 @@ impl<E: Engine> Worker<E> {
             shards,
             limits,
             observer,
+            pools: Arc::new(Pools::new(limits.tasks_at_once)),
+            seats: Arc::new(Semaphore::new(
+                limits.open_tasks.min(Semaphore::MAX_PERMITS),
+            )),
             keys: KeyCache::new(limits.key_cache_bytes, E::KEY_MEMORY),
         }
     }

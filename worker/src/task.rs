@@ -2,7 +2,7 @@
 
 use std::mem;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use actix::{
     Actor, ActorContext, ActorFutureExt, AsyncContext, Context, StreamHandler, WrapFuture,
@@ -10,10 +10,11 @@ use actix::{
 use bytes::Bytes;
 use futures::FutureExt;
 use hushql_common::link::{Link, Outbox};
-use hushql_common::pool;
-use hushql_common::wire::{EncryptedQuery, Failure, Order, Report, TablePart};
+use hushql_common::wire::{EncryptedQuery, Failure, Order, QueryId, Report, TablePart};
+use hushql_common::{limits, pool};
+use tokio::sync::OwnedSemaphorePermit;
 
-use crate::{Engine, Job, LoadingKeys, Progress, Worker};
+use crate::{Engine, Event, Job, LoadingKeys, Progress, Worker};
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 
@@ -22,12 +23,20 @@ pub(crate) struct Task<E: Engine> {
     coordinator: Outbox<Report>,
     progress: Arc<E::Progress>,
     state: State<E>,
+    /// From the first order until the task ends.
+    running: Option<Running>,
+}
+
+struct Running {
+    id: QueryId,
+    started: Instant,
+    _seat: OwnedSemaphorePermit,
 }
 
 enum State<E: Engine> {
     Opened,
-    AwaitingKeys(TablePart, EncryptedQuery<E::Plan>),
-    AwaitingOffset(Box<E::Matched>),
+    AwaitingKeys(QueryId, TablePart, EncryptedQuery<E::Plan>),
+    AwaitingOffset(QueryId, Box<E::Matched>),
     Busy,
 }
 
@@ -40,52 +49,74 @@ impl<E: Engine> Task<E> {
                 coordinator: link.outbox,
                 progress: Arc::default(),
                 state: State::Opened,
+                running: None,
             }
         });
     }
 
     fn obey(&mut self, order: Order<E::Plan>, ctx: &mut Context<Self>) -> Result<(), Failure> {
         match (mem::replace(&mut self.state, State::Busy), order) {
-            (State::Opened, Order::Match { part, query, .. }) => {
+            (State::Opened, Order::Match { id, part, query }) => {
+                self.admit(id)?;
+                part.validate()?;
+                self.worker
+                    .engine
+                    .check_query(&part.schema, &query.plan, &query.ciphertexts)?;
                 match self.worker.keys.get(query.keys) {
-                    Some(keys) => self.start_match(part, query, keys, ctx),
+                    Some(keys) => self.start_match(id, part, query, keys, ctx),
                     None => {
-                        self.state = State::AwaitingKeys(part, query);
+                        self.state = State::AwaitingKeys(id, part, query);
                         self.coordinator.send(Report::NeedKeys);
                     }
                 }
             }
-            (State::AwaitingKeys(part, query), Order::Keys(keys)) => {
+            (State::AwaitingKeys(id, part, query), Order::Keys(keys)) => {
+                if keys.len() > limits::KEY_BYTES {
+                    return Err(Failure::invalid("the evaluation keys are over the limit"));
+                }
                 query.keys.verify(&keys)?;
+                self.observe(Event::KeysUploaded { bytes: keys.len() });
                 let engine = self.worker.engine.clone();
                 let loading = pool::run(move || engine.load_keys(&keys).map(Arc::new));
                 let keys = self.worker.keys.keep(query.keys, loading.boxed().shared());
-                self.start_match(part, query, keys, ctx);
+                self.start_match(id, part, query, keys, ctx);
             }
-            (State::AwaitingOffset(matched), Order::Select { offset }) => {
-                self.start_select(*matched, offset, ctx);
+            (State::AwaitingOffset(id, matched), Order::Select { offset }) => {
+                self.start_select(id, *matched, offset, ctx);
             }
             _ => return Err(Failure::invalid("an order came out of turn")),
         }
         Ok(())
     }
 
+    fn admit(&mut self, id: QueryId) -> Result<(), Failure> {
+        let seat = self.worker.seats.clone().try_acquire_owned().map_err(|_| {
+            let limit = self.worker.limits.open_tasks;
+            Failure::unavailable(format_args!("it is busy, at its limit of {limit} tasks"))
+        })?;
+        self.running = Some(Running {
+            id,
+            started: Instant::now(),
+            _seat: seat,
+        });
+        self.observe(Event::TaskStarted);
+        Ok(())
+    }
+
     fn start_match(
         &mut self,
+        id: QueryId,
         part: TablePart,
         query: EncryptedQuery<E::Plan>,
         keys: LoadingKeys<E>,
         ctx: &mut Context<Self>,
     ) {
-        tracing::debug!(
-            table = part.schema.table,
-            shards = part.shards.len(),
-            "matching"
-        );
-        let (engine, source) = (self.worker.engine.clone(), self.worker.shards.clone());
-        let progress = self.progress.clone();
+        let (table, shards) = (&part.schema.table, part.shards.len());
+        tracing::info!(query = %id, table, version = part.version, shards, "match started");
+        let selects = self.worker.engine.selects(&query.plan);
+        let (worker, progress) = (self.worker.clone(), self.progress.clone());
         let matching = async move {
-            let (keys, shards) = futures::try_join!(keys, source.fetch(&part))?;
+            let (keys, shards) = futures::try_join!(keys, worker.shards.fetch(&part))?;
             let job = Job {
                 keys,
                 schema: part.schema,
@@ -93,42 +124,90 @@ impl<E: Engine> Task<E> {
                 shards,
                 progress,
             };
-            pool::run(move || engine.run_match(job, &query.ciphertexts)).await
+            let (turn, engine) = (worker.pools.first_turn().await?, worker.engine);
+            turn.run(move || engine.run_match(job, &query.ciphertexts))
+                .await
         };
         ctx.spawn(
             matching
                 .into_actor(self)
-                .map(|outcome, task, ctx| match outcome {
+                .map(move |outcome, task, ctx| match outcome {
                     Ok((matched, total)) => {
-                        task.state = State::AwaitingOffset(Box::new(matched));
-                        task.coordinator.send(Report::Total(total));
+                        if selects {
+                            task.state = State::AwaitingOffset(id, Box::new(matched));
+                            tracing::info!(query = %id, "match finished");
+                        } else {
+                            task.finish(ctx);
+                        }
+                        task.send_in_pieces(total, Report::Total);
                     }
                     Err(failure) => task.fail(failure, ctx),
                 }),
         );
     }
 
-    fn start_select(&mut self, matched: E::Matched, offset: Vec<Bytes>, ctx: &mut Context<Self>) {
-        tracing::debug!("selecting");
-        let engine = self.worker.engine.clone();
-        let selecting = pool::run(move || engine.select(matched, &offset));
+    fn start_select(
+        &mut self,
+        id: QueryId,
+        matched: E::Matched,
+        offset: Vec<Bytes>,
+        ctx: &mut Context<Self>,
+    ) {
+        tracing::info!(query = %id, "select started");
+        let (engine, pools) = (self.worker.engine.clone(), self.worker.pools.clone());
+        let selecting = async move {
+            let turn = pools.next_turn().await?;
+            turn.run(move || engine.select(matched, &offset)).await
+        };
         ctx.spawn(
             selecting
                 .into_actor(self)
                 .map(|outcome, task, ctx| match outcome {
                     Ok(share) => {
-                        task.coordinator.send(Report::Share(share));
-                        ctx.stop();
+                        task.finish(ctx);
+                        task.send_in_pieces(share, Report::Share);
                     }
                     Err(failure) => task.fail(failure, ctx),
                 }),
         );
     }
 
-    fn fail(&self, failure: Failure, ctx: &mut Context<Self>) {
-        tracing::info!(cause = failure.message, "task failed");
+    fn send_in_pieces(&self, mut ciphertexts: Vec<Bytes>, report: fn(Vec<Bytes>) -> Report) {
+        let last = ciphertexts.pop();
+        for piece in ciphertexts {
+            self.coordinator.send(Report::Piece(piece));
+        }
+        self.coordinator.send(report(last.into_iter().collect()));
+    }
+
+    fn send_progress(&self) {
+        self.coordinator
+            .send(Report::Progress(self.progress.fraction()));
+    }
+
+    fn finish(&mut self, ctx: &mut Context<Self>) {
+        if let Some(Running { id, started, .. }) = self.running.take() {
+            let elapsed = started.elapsed();
+            self.observe(Event::TaskFinished { elapsed });
+            tracing::info!(query = %id, seconds = elapsed.as_secs_f64(), "task finished");
+        }
+        ctx.stop();
+    }
+
+    fn fail(&mut self, failure: Failure, ctx: &mut Context<Self>) {
+        match self.running.take() {
+            Some(Running { id, .. }) => {
+                self.observe(Event::TaskFailed);
+                tracing::warn!(query = %id, cause = failure.message, "task failed");
+            }
+            None => tracing::info!(cause = failure.message, "task refused"),
+        }
         self.coordinator.send(Report::Failed(failure));
         ctx.stop();
+    }
+
+    fn observe(&self, event: Event) {
+        self.worker.observer.observe(event);
     }
 }
 
@@ -136,10 +215,11 @@ impl<E: Engine> Actor for Task<E> {
     type Context = Context<Self>;
 
     fn started(&mut self, ctx: &mut Context<Self>) {
+        // In every state: a task that is queued, receiving keys or between its phases is not hung.
+        ctx.run_interval(limits::HEARTBEAT, |task, _| task.send_progress());
         ctx.run_interval(PROGRESS_INTERVAL, |task, _| {
             if matches!(task.state, State::Busy) {
-                task.coordinator
-                    .send(Report::Progress(task.progress.fraction()));
+                task.send_progress();
             }
         });
     }
@@ -148,8 +228,14 @@ impl<E: Engine> Actor for Task<E> {
 // When the stream ends, the default `finished` stops the actor.
 impl<E: Engine> StreamHandler<Result<Order<E::Plan>, Failure>> for Task<E> {
     fn handle(&mut self, order: Result<Order<E::Plan>, Failure>, ctx: &mut Context<Self>) {
-        if let Err(failure) = order.and_then(|order| self.obey(order, ctx)) {
-            self.fail(failure, ctx);
+        match order {
+            // A stream that breaks is a coordinator that has gone.
+            Err(failure) if failure.is_unavailable() => ctx.stop(),
+            order => {
+                if let Err(failure) = order.and_then(|order| self.obey(order, ctx)) {
+                    self.fail(failure, ctx);
+                }
+            }
         }
     }
 }
@@ -158,5 +244,9 @@ impl<E: Engine> StreamHandler<Result<Order<E::Plan>, Failure>> for Task<E> {
 impl<E: Engine> Drop for Task<E> {
     fn drop(&mut self) {
         self.progress.cancel();
+        if let Some(Running { id, .. }) = self.running.take() {
+            self.observe(Event::TaskCancelled);
+            tracing::info!(query = %id, "task cancelled");
+        }
     }
 }
