@@ -118,7 +118,7 @@ fn alternatives(existing: &[String]) -> String {
     match existing.len() {
         0 => "the store has no tables".into(),
         1 => format!("the only table is {}", quoted[0]),
-        ..=SHOWN => format!("the tables are {}", quoted.join(", ")),
+        2..=SHOWN => format!("the tables are {}", quoted.join(", ")),
         all => format!(
             "the tables are {} and {} more",
             quoted.join(", "),
