@@ -2,5 +2,13 @@
 
 mod actors;
 mod command;
+mod faults;
+mod fuzz;
+mod guards;
 mod privacy;
+mod processes;
+mod retries;
+mod scripted;
+mod soak;
 mod support;
+mod tables;

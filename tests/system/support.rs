@@ -36,3 +36,9 @@ pub fn finish(command: &mut Command, code: i32) -> (String, String) {
     assert_eq!(output.status.code(), Some(code), "{command:?}: {err}");
     (out, err)
 }
+
+/// The file that holds [`KEYS`].
+pub fn key_file() -> PathBuf {
+    LazyLock::force(&KEYS);
+    home().join("keys/default.key")
+}
