@@ -4,18 +4,19 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
+use hushql_common::plan::Salt;
 use hushql_common::schema::Schema;
 use hushql_common::shard::Shard;
 use hushql_lattice::params::SLOTS;
 
-use crate::lanes::Lanes;
+use crate::lanes::deal;
 use crate::{Error, Result};
 
 /// Block b is the table's rows from b·16,384 on. Slots whose rows are in another task's shards,
 /// or past the end, are padding.
 #[derive(Default)]
 pub(crate) struct Block {
-    pub group: usize,
+    pub index: u64,
     /// Each shard's part, by the table's row numbers.
     pieces: Vec<(Arc<Shard>, Range<u64>)>,
 }
@@ -36,7 +37,7 @@ impl<'a> Row<'a> {
 
 impl Block {
     /// The blocks that these shards touch, in order.
-    pub fn all(schema: &Schema, lanes: &Lanes, shards: &[Arc<Shard>]) -> Result<Vec<Self>> {
+    pub fn all(schema: &Schema, shards: &[Arc<Shard>]) -> Result<Vec<Self>> {
         let mut shards: Vec<_> = shards.iter().filter(|shard| shard.rows() > 0).collect();
         shards.sort_by_key(|shard| shard.first_row());
         let (mut blocks, mut covered) = (BTreeMap::new(), 0);
@@ -54,7 +55,7 @@ impl Block {
             let size = SLOTS as u64;
             for index in start / size..end.div_ceil(size) {
                 let empty = || Self {
-                    group: lanes.group_of(index),
+                    index,
                     pieces: Vec::new(),
                 };
                 let rows = start.max(index * size)..end.min((index + 1) * size);
@@ -68,14 +69,15 @@ impl Block {
         Ok(blocks.into_values().collect())
     }
 
-    pub fn rows<'a>(&'a self, lanes: &'a Lanes) -> impl Iterator<Item = Row<'a>> {
-        self.pieces.iter().flat_map(|(shard, rows)| {
-            let row = |(number, (lane, position))| Row {
-                number,
-                slot: lanes.slot(lane, position),
-                shard,
-            };
-            rows.clone().zip(lanes.deal(rows.clone())).map(row)
+    pub fn rows<'a>(&'a self, salt: &Salt) -> impl Iterator<Item = Row<'a>> {
+        self.pieces.iter().flat_map(move |(shard, rows)| {
+            rows.clone()
+                .zip(deal(salt, rows.clone()))
+                .map(|(number, slot)| Row {
+                    number,
+                    slot,
+                    shard,
+                })
         })
     }
 }

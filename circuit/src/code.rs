@@ -1,36 +1,38 @@
 //! Values as digits: exact for numbers and dates, a salted hash for text.
 
+use hushql_common::filter::{Condition, Test};
 use hushql_common::plan::{Code, Salt};
 use hushql_common::schema::{Domain, Key, Schema};
 use hushql_lattice::params::SLOTS;
 use siphasher::sip::SipHasher13;
 
 use crate::block::Block;
-use crate::lanes::Lanes;
+use crate::flags::{self, MAX_ENTRIES};
 
 /// Some row collides with a text constant with probability at most 2^-20.
 const COLLISION_BITS: u32 = 20;
 
 const MAX_BASE: u32 = 64;
-const MAX_DIGITS: u32 = 64;
+pub(crate) const MAX_DIGITS: u32 = 64;
 
 /// Stands for a digit of a NULL or of padding.
 pub(crate) const ABSENT: u8 = u8::MAX;
 
-/// Every code that can tell a column's values apart, with the least base for each length.
-pub(crate) fn candidates(schema: &Schema, column: usize) -> Vec<Code> {
-    let largest = match schema.domain(column) {
-        Domain::Hashed => (u128::from(schema.rows.max(1)) << COLLISION_BITS) - 1,
-        Domain::Ordinal { largest } => largest.max(1),
+/// Every code that can serve a condition, with the least base for each length.
+pub(crate) fn candidates(schema: &Schema, condition: Condition) -> Vec<Code> {
+    let largest = match (condition.domain(schema), condition.test) {
+        (Domain::Hashed, _) => (u128::from(schema.rows.max(1)) << COLLISION_BITS) - 1,
+        (Domain::Ordinal { largest }, Test::OneOf { .. }) => largest.max(1),
+        // A bound may be just past the largest value.
+        (Domain::Ordinal { largest }, _) => largest.saturating_add(1),
     };
     let code = |base: u32| Code {
         base,
         digits: largest.ilog(base.into()) + 1,
     };
-    let mut codes: Vec<_> = (2..=MAX_BASE)
-        .map(code)
-        .filter(|code| code.digits <= MAX_DIGITS)
-        .collect();
+    let fits =
+        |&code: &Code| code.digits <= MAX_DIGITS && flags::entries(condition, code) <= MAX_ENTRIES;
+    let mut codes: Vec<_> = (2..=MAX_BASE).map(code).filter(fits).collect();
     codes.dedup_by_key(|code| code.digits);
     codes
 }
@@ -54,15 +56,14 @@ pub(crate) fn digits(code: Code, salt: &Salt, key: &Key) -> impl Iterator<Item =
 /// Each digit of a block's cells in one column, by slot.
 pub(crate) fn of_block(
     schema: &Schema,
-    lanes: &Lanes,
     block: &Block,
-    column: usize,
+    condition: Condition,
     code: Code,
     salt: &Salt,
 ) -> Vec<Vec<u8>> {
     let mut by_digit = vec![vec![ABSENT; SLOTS]; code.digits as usize];
-    for row in block.rows(lanes) {
-        if let Some(key) = schema.key(column, row.cell(column)) {
+    for row in block.rows(salt) {
+        if let Some(key) = condition.key(schema, row.cell(condition.column)) {
             by_digit
                 .iter_mut()
                 .zip(digits(code, salt, &key))

@@ -1,15 +1,18 @@
 //! Checks a plan, and runs its circuit on the noise model to learn what it leaves and costs.
 
-use hushql_common::plan::{Filter, Layout, Output, Plan, Question};
-use hushql_common::schema::Schema;
+use hushql_common::filter::{MAX_CONSTANTS, MAX_NODES, Test};
+use hushql_common::plan::{Layout, Output, Plan, Question};
+use hushql_common::schema::{Domain, Schema};
 use hushql_lattice::format::Kind;
 use hushql_lattice::params::{MAX_PRIMES, ORBIT, PLAIN, SLOTS};
 use hushql_lattice::{Adder, Estimate, Evaluator, Noise};
 
 use crate::block::Block;
+use crate::flags::{self, Flags};
 use crate::lanes::{self, Lanes, MAX_PLACES};
+use crate::pages::Pages;
 use crate::progress::Progress;
-use crate::{Error, Result, code, expand, flags, rank, record, reply, select};
+use crate::{Error, Result, code, rank, select};
 
 /// A count lives in Z_t, and the narrowest lane has one row of each block.
 pub(crate) const MAX_ROWS: u64 = (PLAIN as u64 - 1) * SLOTS as u64;
@@ -51,12 +54,18 @@ pub(crate) struct FlagForecast {
 /// Checks that a plan, which may come from a peer, is well formed and within the noise budget.
 pub fn forecast(schema: &Schema, plan: &Plan) -> Result<Forecast> {
     check_question(schema, &plan.question)?;
-    let Filter::Equal { column } = plan.question.filter;
-    let codes_fit =
-        matches!(&plan.codes[..], [code] if code::candidates(schema, column).contains(code));
-    require(codes_fit, "its digits do not fit the column")?;
+    let conditions = plan.question.filter.conditions();
+    let compared = conditions
+        .iter()
+        .filter(|condition| condition.constants() > 0)
+        .count();
+    let fits = |(condition, code)| code::candidates(schema, condition).contains(&code);
     require(
-        (1..=MAX_PRIMES).contains(&plan.primes),
+        plan.codes.len() == compared && flags::compared(plan).all(fits),
+        "its digits do not fit its columns",
+    )?;
+    require(
+        (2..=MAX_PRIMES).contains(&plan.primes),
         "its number of primes is out of range",
     )?;
     require(
@@ -79,11 +88,24 @@ pub(crate) fn check_question(schema: &Schema, question: &Question) -> Result<()>
             schema.rows
         )));
     }
-    let Filter::Equal { column } = question.filter;
-    require(
-        column < schema.columns.len(),
-        "it names a column that the table lacks",
-    )?;
+    if question.filter.nodes() > MAX_NODES || question.filter.constants() > MAX_CONSTANTS {
+        return Err(Error::Refused(format!(
+            "the WHERE clause is over the limit of {MAX_NODES} parts or {MAX_CONSTANTS} constants (an IN list counts as the next power of two): split it into several queries"
+        )));
+    }
+    for condition in question.filter.conditions() {
+        require(
+            condition.column < schema.columns.len(),
+            "it names a column that the table lacks",
+        )?;
+        match condition.test {
+            Test::OneOf { count, .. } => require(count.is_power_of_two(), "a list is not padded")?,
+            Test::Below | Test::Between => {
+                require(condition.domain(schema) != Domain::Hashed, "it orders text")?
+            }
+            Test::Null => {}
+        }
+    }
     let Output::Rows { columns, .. } = &question.output else {
         return Ok(());
     };
@@ -103,7 +125,8 @@ pub(crate) fn layout_fits(schema: &Schema, output: &Output, layout: Layout) -> b
         places,
     } = layout;
     let shape = match output {
-        Output::Count => (width, groups, places) == (1, 1, 0),
+        _ if layout == Layout::COUNTS => true,
+        Output::Count => false,
         Output::Rows { .. } => {
             // Dealing blocks to groups is even only where a block gives a lane one row.
             let most_groups = if width == 1 {
@@ -122,7 +145,7 @@ pub(crate) fn layout_fits(schema: &Schema, output: &Output, layout: Layout) -> b
 
 pub(crate) fn reply_bytes(schema: &Schema, output: &Output, layout: Layout) -> u64 {
     let lanes = Lanes::new(layout, schema.rows, Default::default());
-    (lanes.filled_groups() + reply::share_size(schema, output, &lanes)) as u64
+    (lanes.filled_groups() + Pages::new(schema, output, lanes).all_vectors()) as u64
         * Kind::Reply.bytes() as u64
 }
 
@@ -137,10 +160,21 @@ fn require(holds: bool, cause: &str) -> Result<()> {
 /// Runs the match phase on one block and on none, which tells the cost of a block from the rest.
 pub(crate) fn of_flags(schema: &Schema, plan: &Plan) -> Result<FlagForecast> {
     let (e, progress) = (Estimate::default(), Progress::default());
-    let query = vec![Noise::fresh(plan.primes); expand::ciphertexts(flags::entries(plan.codes[0]))];
-    flags::flags(&e, schema, plan, &query, &[], &progress)?;
+    let query = vec![Noise::fresh(plan.primes); flags::ciphertexts(plan)];
+    let flags = |blocks| {
+        Flags {
+            e: &e,
+            schema,
+            plan,
+            blocks,
+            progress: &progress,
+        }
+        .compute(&query)
+    };
+    let one_block = [Block::default()];
+    flags(&[])?;
     let fixed = e.take_cost();
-    let noise = flags::flags(&e, schema, plan, &query, &[Block::default()], &progress)?[0];
+    let noise = flags(&one_block)?[0];
     Ok(FlagForecast {
         noise,
         cost: fixed + (e.take_cost() - fixed) * lanes::blocks(schema.rows) as f64,
@@ -166,7 +200,8 @@ pub(crate) fn of_selection(schema: &Schema, plan: &Plan, flags: FlagForecast) ->
     });
     let mut cost = flags.cost + e.take_cost() * lanes.groups as f64;
     let mut spare_bits = counts.spare_bits();
-    if let Output::Rows { columns, .. } = &plan.question.output {
+    let pages = Pages::new(schema, &plan.question.output, lanes);
+    if let Some(last_page) = pages.count().checked_sub(1) {
         let before = earlier.map_or(counts, |earlier| e.add(&earlier, &counts));
         let moments = select::moments(&e, &flags.noise, &e.add(&before, &matches), lanes.places);
         cost += e.take_cost() * blocks as f64;
@@ -194,7 +229,8 @@ pub(crate) fn of_selection(schema: &Schema, plan: &Plan, flags: FlagForecast) ->
         let one_block = e.take_cost();
         let share = select::places(&e, &sums[0]);
         let page = one_block + (two_blocks - one_block) * (in_group - 1.0) + e.take_cost();
-        cost += page * (lanes.groups * record::limbs(schema, columns).div_ceil(lanes.width)) as f64;
+        let share = pages.pack(&e, last_page, share);
+        cost += (page * pages.count() as f64 + e.take_cost()) * lanes.groups as f64;
         let spare = |place: &Noise| match e.primes(place) {
             select::SHARE_PRIMES => place.spare_bits(),
             _ => f64::NEG_INFINITY,

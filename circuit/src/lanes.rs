@@ -1,12 +1,12 @@
 //! Where a row sits: its block, group, lane and slot.
 //!
-//! Rows are dealt like cards. Each round gives one row to every lane, starting at a lane that
-//! the salt picks, so lanes are evenly filled and no order of the data can crowd one. A lane's
-//! slots are spread evenly round a cycle, so that a rotation keeps a value in its lane.
+//! Rows are dealt like cards. Each round gives one row to every lane, in an order that the salt
+//! picks, so lanes are evenly filled and no order of the data can crowd one. A lane's slots are
+//! spread evenly round a cycle, so that a rotation keeps a value in its lane.
 
 use hushql_common::plan::{Layout, Salt};
 use hushql_lattice::Evaluator;
-use hushql_lattice::params::{CYCLE, ORBIT, SLOTS};
+use hushql_lattice::params::{CYCLE, ORBIT, SLOTS, STRIDE};
 use siphasher::sip::SipHasher13;
 
 /// A lane overflows with at most this probability, when no more than `max_rows` rows match.
@@ -28,6 +28,32 @@ pub(crate) struct Lanes {
 /// The blocks that this many rows fill.
 pub(crate) fn blocks(rows: u64) -> u64 {
     rows.div_ceil(SLOTS as u64)
+}
+
+/// The slot of each of these rows.
+///
+/// One deal serves lanes of every width, so that the width can be picked after the match phase.
+/// A round of the widest lanes starts at a random lane. Its place in them is its number, with
+/// bit j flipped at random for each 2^(j+1) rounds, which make one round of narrower lanes.
+pub(crate) fn deal(salt: &Salt, rows: std::ops::Range<u64>) -> impl Iterator<Item = usize> {
+    const ROUND: u64 = (SLOTS / ORBIT) as u64;
+    let (mut round, mut first_lane, mut position) = (u64::MAX, 0, 0);
+    rows.map(move |row| {
+        if round != row / ROUND {
+            round = row / ROUND;
+            first_lane = draw(salt, b'l', round) % ROUND;
+            let flip = |bit: u32| (draw(salt, bit as u8, round >> (bit + 1)) & 1) << bit;
+            position = (round ^ (0..ORBIT.ilog2()).map(flip).sum::<u64>()) as usize % ORBIT;
+        }
+        let lane = ((row + first_lane) % ROUND) as usize;
+        lane / STRIDE * CYCLE + position * STRIDE + lane % STRIDE
+    })
+}
+
+fn draw(salt: &Salt, purpose: u8, round: u64) -> u64 {
+    let mut message = [purpose; 9];
+    message[1..].copy_from_slice(&round.to_le_bytes());
+    SipHasher13::new_with_key(salt).hash(&message)
 }
 
 impl Lanes {
@@ -70,34 +96,17 @@ impl Lanes {
 
     pub fn group_of(&self, block: u64) -> usize {
         let groups = self.groups as u64;
-        ((block % groups + self.draw(b'g', block / groups) % groups) % groups) as usize
+        ((block % groups + draw(&self.salt, b'g', block / groups) % groups) % groups) as usize
     }
 
-    /// The lane and the position of each of these rows.
-    pub fn deal(&self, rows: std::ops::Range<u64>) -> impl Iterator<Item = (usize, usize)> {
-        let lanes = self.count() as u64;
-        let mut first_lane = (u64::MAX, 0);
-        rows.map(move |row| {
-            let round = row / lanes;
-            if first_lane.0 != round {
-                first_lane = (round, self.draw(b'l', round) % lanes);
-            }
-            (
-                ((row + first_lane.1) % lanes) as usize,
-                round as usize % self.width,
-            )
-        })
+    pub fn lane_of(&self, slot: usize) -> usize {
+        let spacing = CYCLE / self.width;
+        slot / CYCLE * spacing + slot % spacing
     }
 
     /// Moves the value at each position of a lane to the position before it, cyclically.
     pub fn step<E: Evaluator>(&self, e: &E, a: &E::Vector) -> E::Vector {
         (1..ORBIT / self.width).fold(e.rotate(a), |a, _| e.rotate(&a))
-    }
-
-    fn draw(&self, purpose: u8, round: u64) -> u64 {
-        let mut message = [purpose; 9];
-        message[1..].copy_from_slice(&round.to_le_bytes());
-        SipHasher13::new_with_key(&self.salt).hash(&message)
     }
 
     /// The least K at which `matches` rows fit, if it is at most [`MAX_PLACES`].
@@ -159,21 +168,24 @@ mod tests {
     }
 
     #[test]
-    fn a_block_fills_every_slot_once_and_a_period_does_not_crowd_a_lane() {
-        for width in [1, 8, 64] {
+    fn a_round_fills_every_lane_once_and_a_period_does_not_crowd_one() {
+        for width in [1, 2, 8, 64] {
             let lanes = lanes(width, 1, 1 << 20);
-            let mut slots: Vec<_> = lanes
-                .deal(16384..32768)
-                .map(|(l, p)| lanes.slot(l, p))
+            let dealt: Vec<_> = deal(&lanes.salt, 0..1 << 20)
+                .map(|slot| lanes.lane_of(slot))
                 .collect();
-            slots.sort();
-            assert!(slots.into_iter().eq(0..SLOTS));
-            let mut loads = vec![0; lanes.count()];
-            lanes
-                .deal(0..1 << 20)
-                .step_by(SLOTS)
-                .for_each(|(lane, _)| loads[lane] += 1);
-            assert!(loads.iter().all(|&load| load <= 4));
+            let mut round = dealt[3 * lanes.count()..][..lanes.count()].to_vec();
+            round.sort();
+            assert!(round.into_iter().eq(0..lanes.count()));
+            for period in [256, 512, 4096, SLOTS] {
+                let mut loads = vec![0; lanes.count()];
+                dealt
+                    .iter()
+                    .step_by(period)
+                    .take(1000)
+                    .for_each(|&lane| loads[lane] += 1);
+                assert!(loads.into_iter().max() <= lanes.places_for(1000));
+            }
         }
     }
 }

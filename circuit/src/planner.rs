@@ -1,41 +1,47 @@
 //! Picks digits, lanes, K and primes, from public facts alone.
 
-use hushql_common::plan::{Filter, Layout, Output, Plan, Question, Salt};
+use std::collections::HashMap;
+
+use hushql_common::filter::Condition;
+use hushql_common::plan::{Code, Filter, Layout, Output, Plan, Question, Salt};
 use hushql_common::schema::Schema;
 use hushql_lattice::params::{MAX_PRIMES, ORBIT};
 use rayon::prelude::*;
 
 use crate::forecast::{self, FlagForecast, MAX_REPLY_BYTES};
 use crate::lanes::{self, Lanes};
-use crate::{Error, Result, code, flags};
+use crate::{Error, Result, code};
 
 /// What a byte on the wire is worth in NTT-times: a megabyte takes as long at 20 Mbit/s as 10,000
 /// transforms do on a recent core.
 const BYTE_COST: f64 = 0.01;
 
-/// An expanded query holds 3 MiB for each number that it carries.
-const MAX_ENTRIES: usize = 256;
-
-const COUNT_LAYOUT: Layout = Layout {
-    width: 1,
-    groups: 1,
-    places: 0,
-};
-
 /// The cheapest plan within the noise budget, or the reason why there is none.
 pub fn plan(schema: &Schema, question: &Question, salt: Salt) -> Result<Plan> {
     forecast::check_question(schema, question)?;
-    let mut layouts = layouts(schema, &question.output);
-    layouts.retain(|&layout| {
-        forecast::reply_bytes(schema, &question.output, layout) <= MAX_REPLY_BYTES
-    });
-    if layouts.is_empty() {
-        let limit = MAX_REPLY_BYTES >> 20;
-        return Err(Error::Refused(format!(
-            "a reply with room for that many rows would be over the limit of {limit} MiB: lower --max-rows, or select fewer columns"
-        )));
-    }
-    let circuits = flag_circuits(schema, question, salt)?;
+    let layouts = match question.output {
+        Output::Count => vec![Layout::COUNTS],
+        Output::Rows { max_rows, .. } => layouts(schema, &question.output, max_rows)?,
+    };
+    cheapest(schema, &layouts, &flag_circuits(schema, question, salt)?)
+}
+
+/// The cheapest layout with room for this many rows, for a plan whose flags are already made.
+pub fn layout_for(schema: &Schema, plan: &Plan, matches: u64) -> Result<Layout> {
+    let layouts = layouts(schema, &plan.question.output, matches)?;
+    Ok(cheapest(
+        schema,
+        &layouts,
+        &[(plan.clone(), forecast::of_flags(schema, plan)?)],
+    )?
+    .layout)
+}
+
+fn cheapest(
+    schema: &Schema,
+    layouts: &[Layout],
+    circuits: &[(Plan, FlagForecast)],
+) -> Result<Plan> {
     let first_that_carries = |&layout: &Layout| {
         circuits.iter().find_map(|(plan, flags)| {
             let plan = Plan {
@@ -51,15 +57,17 @@ pub fn plan(schema: &Schema, question: &Question, salt: Salt) -> Result<Plan> {
     let plans: Vec<_> = layouts.par_iter().filter_map(first_that_carries).collect();
     let cheapest = plans.into_iter().min_by(|a, b| a.0.total_cmp(&b.0));
     cheapest.map(|(_, plan)| plan).ok_or_else(|| {
-        Error::Refused("the noise budget cannot carry this condition with room for that many rows: lower --max-rows, or select fewer columns".into())
+        let simplify = "use fewer conditions, or equalities in place of ranges";
+        Error::Refused(if circuits.is_empty() || layouts == [Layout::COUNTS] {
+            format!("the WHERE clause is too deep for the noise budget: {simplify}")
+        } else {
+            format!("the noise budget cannot carry this WHERE clause and that many rows: lower --max-rows, select fewer columns, or {simplify}")
+        })
     })
 }
 
 /// Lanes of every width, then ever more groups, each with the places that it needs.
-fn layouts(schema: &Schema, output: &Output) -> Vec<Layout> {
-    let Output::Rows { max_rows, .. } = output else {
-        return vec![COUNT_LAYOUT];
-    };
+fn layouts(schema: &Schema, output: &Output, matches: u64) -> Result<Vec<Layout>> {
     let blocks = lanes::blocks(schema.rows).max(1) as u32;
     let wide = (1..=ORBIT.ilog2()).map(|bits| (1 << bits, 1));
     let grouped =
@@ -70,13 +78,25 @@ fn layouts(schema: &Schema, output: &Output) -> Vec<Layout> {
             groups,
             places: 0,
         };
-        let places = Lanes::new(layout, schema.rows, Salt::default()).places_for(*max_rows)?;
+        let places = Lanes::new(layout, schema.rows, Salt::default()).places_for(matches)?;
         Some(Layout { places, ..layout })
     };
-    let layouts = wide.chain(grouped).filter_map(with_places);
-    layouts
-        .filter(|&layout| forecast::layout_fits(schema, output, layout))
-        .collect()
+    let fits = |&layout: &Layout| {
+        forecast::layout_fits(schema, output, layout)
+            && forecast::reply_bytes(schema, output, layout) <= MAX_REPLY_BYTES
+    };
+    let layouts: Vec<_> = wide
+        .chain(grouped)
+        .filter_map(with_places)
+        .filter(fits)
+        .collect();
+    if layouts.is_empty() {
+        let limit = MAX_REPLY_BYTES >> 20;
+        return Err(Error::Refused(format!(
+            "a reply with room for {matches} rows would be over the limit of {limit} MiB: ask for fewer rows (--max-rows) or fewer columns"
+        )));
+    }
+    Ok(layouts)
 }
 
 /// Ways to compute the flags, cheapest first, without those that a cheaper one outdoes.
@@ -85,30 +105,65 @@ fn flag_circuits(
     question: &Question,
     salt: Salt,
 ) -> Result<Vec<(Plan, FlagForecast)>> {
-    let Filter::Equal { column } = question.filter;
-    let codes = code::candidates(schema, column)
-        .into_iter()
-        .filter(|&code| flags::entries(code) <= MAX_ENTRIES);
-    let choices: Vec<_> = codes
-        .flat_map(|code| (2..=MAX_PRIMES).map(move |primes| (code, primes)))
-        .collect();
-    let circuit = |(code, primes)| {
+    let circuit = |question: &Question, codes, primes| {
         let plan = Plan {
             question: question.clone(),
             salt,
-            codes: vec![code],
-            layout: COUNT_LAYOUT,
+            codes,
+            layout: Layout::COUNTS,
             primes,
         };
         forecast::of_flags(schema, &plan).map(|flags| (plan, flags))
     };
-    let mut circuits: Vec<_> = choices
+    let mut conditions = question.filter.conditions();
+    conditions.retain(|condition| condition.constants() > 0);
+    let mut by_cost: HashMap<Condition, Vec<Code>> = HashMap::new();
+    for &condition in &conditions {
+        let alone = Question {
+            filter: Filter::Condition(condition),
+            output: Output::Count,
+        };
+        let codes = code::candidates(schema, condition).into_par_iter();
+        let circuits = codes
+            .map(|code| circuit(&alone, vec![code], MAX_PRIMES))
+            .collect::<Result<_>>()?;
+        by_cost.insert(
+            condition,
+            sorted(circuits)
+                .iter()
+                .map(|(plan, _)| plan.codes[0])
+                .collect(),
+        );
+    }
+    // For each limit on the digits, which is one on depth, each condition takes its cheapest code.
+    let within = |most: u32| {
+        let code = |condition| {
+            let codes = by_cost[condition].iter().copied();
+            codes.min_by_key(|code| code.digits.next_power_of_two().max(most))
+        };
+        conditions.iter().filter_map(code).collect()
+    };
+    let mut choices: Vec<Vec<Code>> = (0..=code::MAX_DIGITS.ilog2())
+        .map(|depth| within(1 << depth))
+        .collect();
+    choices.dedup();
+    let with_primes = |codes: Vec<Code>| {
+        let circuits = (2..=MAX_PRIMES)
+            .rev()
+            .map(|primes| circuit(question, codes.clone(), primes));
+        circuits
+            .take_while(|found| {
+                !found
+                    .as_ref()
+                    .is_ok_and(|(_, flags)| flags.noise.spare_bits() < 0.0)
+            })
+            .collect()
+    };
+    let circuits: Vec<Vec<_>> = choices
         .into_par_iter()
-        .map(circuit)
+        .map(with_primes)
         .collect::<Result<_>>()?;
-    let cost = |flags: &FlagForecast| flags.cost + BYTE_COST * flags.bytes_up as f64;
-    circuits.sort_by(|a, b| cost(&a.1).total_cmp(&cost(&b.1)));
-    let mut best_budget = 0.0;
+    let (mut circuits, mut best_budget) = (sorted(circuits.concat()), 0.0);
     circuits.retain(|(_, flags)| {
         let better = flags.noise.budget_bits() > best_budget + 0.25;
         if better {
@@ -117,4 +172,10 @@ fn flag_circuits(
         better
     });
     Ok(circuits)
+}
+
+fn sorted(mut circuits: Vec<(Plan, FlagForecast)>) -> Vec<(Plan, FlagForecast)> {
+    let cost = |flags: &FlagForecast| flags.cost + BYTE_COST * flags.bytes_up as f64;
+    circuits.sort_by(|a, b| cost(&a.1).total_cmp(&cost(&b.1)));
+    circuits
 }

@@ -11,7 +11,6 @@ use hushql_lattice::params::SLOTS;
 use siphasher::sip::SipHasher13;
 
 use crate::block::Block;
-use crate::lanes::Lanes;
 
 const CHECKSUM_LIMBS: usize = 2;
 const NUMBER_BYTES: usize = 4;
@@ -42,9 +41,9 @@ struct Entry {
 }
 
 impl Records {
-    pub fn new(block: &Block, lanes: &Lanes, columns: &[usize], salt: &Salt) -> Self {
+    pub fn new(block: &Block, columns: &[usize], salt: &Salt) -> Self {
         let (mut entries, mut bytes) = (vec![Entry::default(); SLOTS], Vec::new());
-        for row in block.rows(lanes) {
+        for row in block.rows(salt) {
             let start = bytes.len();
             bytes.extend((row.number as u32).to_le_bytes());
             for &column in columns {

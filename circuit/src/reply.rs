@@ -4,13 +4,14 @@ use hushql_common::plan::{Output, Plan};
 use hushql_common::schema::Schema;
 use hushql_lattice::params::SLOTS;
 
-use crate::lanes::Lanes;
+use crate::lanes::{Lanes, deal};
+use crate::pages::Pages;
 use crate::{Error, Result, record};
 
 /// What a reply says.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Answer {
-    /// The number of matching rows.
+    /// The number of matching rows, from a reply of counts alone.
     Count(u64),
     /// The matching rows in table order, with the question's columns.
     Rows(Vec<Vec<String>>),
@@ -21,22 +22,12 @@ pub enum Answer {
     },
 }
 
-/// The ciphertexts of R', by group, page and place. A reply has each group's counts before them.
-pub(crate) fn share_size(schema: &Schema, output: &Output, lanes: &Lanes) -> usize {
-    match output {
-        Output::Count => 0,
-        Output::Rows { columns, .. } => {
-            lanes.filled_groups()
-                * record::limbs(schema, columns).div_ceil(lanes.width)
-                * lanes.places
-        }
-    }
-}
-
-/// Reads the decrypted reply to a plan that [`plan`](crate::plan) made.
+/// Reads the decrypted reply to a plan that [`plan`](crate::plan) made: each group's counts, and
+/// then each group's pages.
 pub fn read_reply(schema: &Schema, plan: &Plan, slots: &[Vec<u32>]) -> Result<Answer> {
     let lanes = Lanes::new(plan.layout, schema.rows, plan.salt);
-    let size = lanes.filled_groups() + share_size(schema, &plan.question.output, &lanes);
+    let pages = Pages::new(schema, &plan.question.output, lanes);
+    let size = lanes.filled_groups() + pages.all_vectors();
     check(
         slots.len() == size && slots.iter().all(|vector| vector.len() == SLOTS),
         "it has the wrong size",
@@ -51,38 +42,39 @@ pub fn read_reply(schema: &Schema, plan: &Plan, slots: &[Vec<u32>]) -> Result<An
         matches <= schema.rows,
         "it counts more rows than the table has",
     )?;
-    let Output::Rows { columns, .. } = &plan.question.output else {
+    let (Output::Rows { columns, .. }, 1..) = (&plan.question.output, lanes.places) else {
         return Ok(Answer::Count(matches));
     };
     if counts.iter().flatten().any(|&count| count > lanes.places) {
         return Ok(Answer::Overflow { matches });
     }
-    let limb_count = record::limbs(schema, columns);
-    let per_group = limb_count.div_ceil(lanes.width) * lanes.places;
     let mut rows = Vec::new();
-    for (group, (counts, share)) in counts.iter().zip(share.chunks(per_group)).enumerate() {
-        for (lane, &count) in counts.iter().enumerate() {
-            for place in 0..lanes.places {
-                let pages = share[place..].iter().step_by(lanes.places);
-                let mut limbs =
-                    pages.flat_map(|page| (0..lanes.width).map(|w| page[lanes.slot(lane, w)]));
-                if place < count {
-                    let record: Vec<_> = limbs.by_ref().take(limb_count).collect();
-                    let row = record::read(&record, columns.len(), &plan.salt);
-                    let (number, cells) = row.ok_or_else(|| damaged("a row fails its checksum"))?;
-                    let dealt_here = lanes.group_of(number / SLOTS as u64) == group
-                        && lanes
-                            .deal(number..number + 1)
-                            .all(|(dealt, _)| dealt == lane);
-                    check(
-                        number < schema.rows && dealt_here,
-                        "a row is in the wrong lane",
-                    )?;
-                    rows.push((number, cells));
-                }
-                check(limbs.all(|limb| limb == 0), "an unused place is not empty")?;
-            }
+    for (group, (counts, share)) in counts.iter().zip(share.chunks(pages.vectors())).enumerate() {
+        let mut unread = share.to_vec();
+        for (lane, place) in counts
+            .iter()
+            .enumerate()
+            .flat_map(|(lane, &count)| (0..count).map(move |place| (lane, place)))
+        {
+            let take = |limb| {
+                let (vector, position) = pages.locate(place, limb);
+                std::mem::take(&mut unread[vector][lanes.slot(lane, position)])
+            };
+            let limbs: Vec<_> = (0..pages.limbs).map(take).collect();
+            let row = record::read(&limbs, columns.len(), &plan.salt);
+            let (number, cells) = row.ok_or_else(|| damaged("a row fails its checksum"))?;
+            let dealt_here = lanes.group_of(number / SLOTS as u64) == group
+                && deal(&plan.salt, number..number + 1).all(|slot| lanes.lane_of(slot) == lane);
+            check(
+                number < schema.rows && dealt_here,
+                "a row is in the wrong lane",
+            )?;
+            rows.push((number, cells));
         }
+        check(
+            unread.iter().flatten().all(|&limb| limb == 0),
+            "an unused place is not empty",
+        )?;
     }
     rows.sort_unstable_by_key(|&(number, _)| number);
     check(

@@ -9,11 +9,13 @@ use hushql_lattice::{Adder, Evaluator};
 use rayon::prelude::*;
 
 use crate::block::Block;
+use crate::flags::Flags;
 use crate::lanes::Lanes;
+use crate::pages::Pages;
 use crate::progress::{self, Progress};
 use crate::rank::{self, Sums};
 use crate::record::{self, Records};
-use crate::{Error, Result, flags, select};
+use crate::{Error, Result, select};
 
 /// The most moments in memory at once, about 256 MiB. A larger task gathers more than once.
 const MOMENTS_HELD: usize = 512;
@@ -47,20 +49,43 @@ struct Group<V> {
 impl<E: Evaluator> Scan<'_, E> {
     /// The match phase: the flags of these shards' rows, and each group's matches in each lane.
     pub fn flag(&self, shards: &[Arc<Shard>], query: &[E::Vector]) -> Result<WithTotal<E::Vector>> {
+        let Self {
+            evaluator: e,
+            schema,
+            plan,
+            progress,
+        } = *self;
+        let blocks = Block::all(schema, shards)?;
+        let flags = match blocks.len() {
+            0 => Vec::new(),
+            _ => Flags {
+                e,
+                schema,
+                plan,
+                blocks: &blocks,
+                progress,
+            }
+            .compute(query)?,
+        };
+        self.count(blocks.into_iter().zip(flags))
+    }
+
+    /// Counts again, in this plan's lanes, the flags that were made under another layout.
+    pub fn rearrange(&self, flagged: Flagged<E::Vector>) -> Result<WithTotal<E::Vector>> {
+        self.count(flagged.groups.into_iter().flat_map(|group| group.blocks))
+    }
+
+    fn count(
+        &self,
+        blocks: impl Iterator<Item = (Block, E::Vector)>,
+    ) -> Result<WithTotal<E::Vector>> {
         let (e, lanes) = (self.evaluator, self.lanes());
-        let blocks = Block::all(self.schema, &lanes, shards)?;
         let empty = |_| Group {
             blocks: Vec::new(),
             earlier: None,
         };
         let mut groups: Vec<_> = (0..lanes.filled_groups()).map(empty).collect();
-        if !blocks.is_empty() {
-            let flags = flags::flags(e, self.schema, self.plan, query, &blocks, self.progress)?;
-            blocks
-                .into_iter()
-                .zip(flags)
-                .for_each(|flagged| groups[flagged.0.group].blocks.push(flagged));
-        }
+        blocks.for_each(|flagged| groups[lanes.group_of(flagged.0.index)].blocks.push(flagged));
         let total = |group: &mut Group<E::Vector>| {
             let matches = group
                 .blocks
@@ -83,18 +108,20 @@ impl<E: Evaluator> Scan<'_, E> {
         flagged: Flagged<E::Vector>,
         offsets: &[Option<E::Vector>],
     ) -> Result<Sums<E::Vector>> {
-        let Output::Rows { columns, .. } = &self.plan.question.output else {
-            return Err(Error::Invalid("a count has no select phase".into()));
+        let (e, output) = (self.evaluator, &self.plan.question.output);
+        let (Output::Rows { columns, .. }, 1..) = (output, self.plan.layout.places) else {
+            return Err(Error::Invalid(
+                "a reply of counts has no select phase".into(),
+            ));
         };
-        let lanes = self.lanes();
-        let per_group = record::limbs(self.schema, columns).div_ceil(lanes.width) * lanes.places;
+        let pages = Pages::new(self.schema, output, self.lanes());
         let blocks: usize = flagged.groups.iter().map(|group| group.blocks.len()).sum();
         let mut share = Vec::new();
         for (index, (group, offset)) in flagged.groups.into_iter().zip(offsets).enumerate() {
-            let pages = self.moment_sums(group, offset.as_ref(), columns, 1.0 / blocks as f64)?;
-            let places = |sums: Vec<_>| select::places(self.evaluator, &sums).into_iter().map(Some);
-            share.extend(pages.into_iter().flat_map(places));
-            share.resize((index + 1) * per_group, None);
+            let sums = self.moment_sums(group, offset.as_ref(), columns, 1.0 / blocks as f64)?;
+            let vectors = |(page, sums): (_, Vec<_>)| pages.pack(e, page, select::places(e, &sums));
+            share.extend(sums.into_iter().enumerate().flat_map(vectors).map(Some));
+            share.resize((index + 1) * pages.vectors(), None);
         }
         Ok(share)
     }
@@ -128,7 +155,7 @@ impl<E: Evaluator> Scan<'_, E> {
             let share = progress::GATHER * per_block * chunk.len() as f64;
             let prepare = |(block, flags, rank)| {
                 self.progress.step(progress::MOMENTS * per_block)?;
-                let records = Records::new(&block, &lanes, columns, &self.plan.salt);
+                let records = Records::new(&block, columns, &self.plan.salt);
                 Ok((records, select::moments(e, &flags, &rank, lanes.places)))
             };
             let (records, moments): (Vec<_>, Vec<_>) =

@@ -24,21 +24,36 @@ pub(crate) fn moments<E: Evaluator>(
     rank: &E::Vector,
     places: usize,
 ) -> Vec<E::Vector> {
-    let mut moments = vec![flags.clone()];
-    let mut power = None;
-    while moments.len() < places {
-        let next =
-            e.reduce(&power.map_or_else(|| rank.clone(), |power| e.multiply(&power, &power)));
-        let higher = |moment| e.reduce(&e.multiply(moment, &next));
-        let wanted = moments.len().min(places - moments.len());
-        let higher: Vec<_> = moments[..wanted].par_iter().map(higher).collect();
-        moments.extend(higher);
-        power = Some(next);
+    if places == 1 {
+        vec![flags.clone()]
+    } else {
+        times_powers(e, flags, e.reduce(rank), places)
     }
-    let primes = e.primes(&moments[places - 1]);
-    moments
-        .iter()
-        .map(|moment| e.lower(moment, primes))
+}
+
+/// a·x^m for m below `count`, in ⌈log2 count⌉ levels, all with the same primes.
+pub(crate) fn times_powers<E: Evaluator>(
+    e: &E,
+    a: &E::Vector,
+    mut power: E::Vector,
+    count: usize,
+) -> Vec<E::Vector> {
+    let mut terms = vec![e.lower(a, e.primes(&power))];
+    while terms.len() < count {
+        if terms.len() > 1 {
+            power = e.reduce(&e.multiply(&power, &power));
+        }
+        let wanted = terms.len().min(count - terms.len());
+        let higher: Vec<_> = terms[..wanted]
+            .par_iter()
+            .map(|term| e.reduce(&e.multiply(term, &power)))
+            .collect();
+        terms.extend(higher);
+    }
+    let primes = e.primes(&terms[count - 1]);
+    terms
+        .into_iter()
+        .map(|term| e.lower(&term, primes))
         .collect()
 }
 
@@ -92,8 +107,8 @@ pub(crate) fn gather<E: Evaluator>(
 pub(crate) fn places<E: Evaluator>(e: &E, sums: &[E::Vector]) -> Vec<E::Vector> {
     let place = |k| {
         let coefficients = lagrange_basis(k, sums.len() as u32);
-        // L_k(0) = ±C(K, k), which is not zero.
-        let first = e.scale(sums[0].clone(), coefficients[0]);
+        // A multiple and not a change of scale, so that places can be added to each other.
+        let first = e.add_multiple(&sums[0], field::sub(coefficients[0], 1), &sums[0]);
         let mut sum = sums
             .iter()
             .zip(coefficients)

@@ -5,7 +5,7 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use hushql_common::plan::{Output, Plan};
+use hushql_common::plan::{Layout, Plan};
 use hushql_common::schema::Schema;
 use hushql_common::shard::Shard;
 use hushql_lattice::{Ciphertext, EvaluationKeys, Kernel, Keyless, Tuned};
@@ -14,9 +14,10 @@ use rayon::prelude::*;
 pub use crate::progress::Progress;
 
 use crate::lanes::Lanes;
+use crate::pages::Pages;
 use crate::rank::Sums;
 use crate::select::SHARE_PRIMES;
-use crate::{Error, Flagged, Forecast, Result, Scan, forecast, reply};
+use crate::{Error, Flagged, Forecast, Membership, Result, Scan, forecast};
 
 /// Checks a client's plan and ciphertexts, without computing on them.
 pub fn check_query(schema: &Schema, plan: &Plan, query: &[Bytes]) -> Result<Forecast> {
@@ -26,6 +27,30 @@ pub fn check_query(schema: &Schema, plan: &Plan, query: &[Bytes]) -> Result<Fore
         .iter()
         .try_for_each(|bytes| Ciphertext::validate_query(bytes, plan.primes))?;
     Ok(forecast)
+}
+
+/// Checks that a client's final plan differs from its first only in a layout that fits.
+pub fn check_truncation(schema: &Schema, before: &Plan, after: &Plan) -> Result<Forecast> {
+    if after.reveals_count()
+        || *before
+            != (Plan {
+                layout: before.layout,
+                ..after.clone()
+            })
+    {
+        return Err(Error::Invalid(
+            "the final plan must pick a layout, and change nothing else".into(),
+        ));
+    }
+    forecast(schema, after)
+}
+
+/// Checks a client's ciphertext for the membership check, without computing on it.
+pub fn check_probe(schema: &Schema, plan: &Plan, probe: &[u8]) -> Result<()> {
+    Ok(Ciphertext::validate_query(
+        probe,
+        Membership::new(schema, plan)?.primes,
+    )?)
 }
 
 /// A worker's part of a query.
@@ -50,6 +75,17 @@ pub struct Matched {
 }
 
 impl Task {
+    /// The membership phase, which leaves no state. Its ciphertexts go to the client as they are.
+    pub fn run_membership(&self, probe: &[u8]) -> Result<Vec<Bytes>> {
+        let probe =
+            Ciphertext::from_query(probe, Membership::new(&self.schema, &self.plan)?.primes)?;
+        let parts = self.scan(|scan| scan.membership(&self.shards, &probe))?;
+        Ok(parts
+            .par_iter()
+            .map(|part| part.to_reply().into())
+            .collect())
+    }
+
     /// The match phase, on the current `rayon` pool. It gives the task's total.
     pub fn run_match(self, query: &[Bytes]) -> Result<(Matched, Vec<Bytes>)> {
         let flag_primes = check_query(&self.schema, &self.plan, query)?.flag_primes;
@@ -78,6 +114,15 @@ impl Task {
 }
 
 impl Matched {
+    /// Takes on the plan that the client picked, and gives the total that the match phase
+    /// would have given under it, without scanning again.
+    pub fn rearrange(mut self, plan: Plan) -> Result<(Self, Vec<Bytes>)> {
+        check_truncation(&self.task.schema, &self.task.plan, &plan)?;
+        self.task.plan = plan;
+        let (flagged, total) = self.task.scan(|scan| scan.rearrange(self.flagged))?;
+        Ok((Self { flagged, ..self }, write(total)))
+    }
+
     /// The select phase. It gives the task's share of R'.
     pub fn select(self, offset: &[Bytes]) -> Result<Vec<Bytes>> {
         expect_count(
@@ -112,7 +157,7 @@ pub fn offsets(schema: &Schema, plan: &Plan, totals: &[Vec<Bytes>]) -> Result<Of
         .map(|total| read(total, primes))
         .collect::<Result<_>>()?;
     let (mut per_task, counts) = crate::offsets(&adder, groups, &totals);
-    if plan.question.output == Output::Count {
+    if plan.layout == Layout::COUNTS {
         per_task.iter_mut().for_each(Vec::clear);
     }
     let count = |count| Ok(crate::combine(&adder, [count])?.to_reply().into());
@@ -129,7 +174,7 @@ pub fn combine(
     mut counts: Vec<Bytes>,
     shares: &[Vec<Bytes>],
 ) -> Result<Vec<Bytes>> {
-    let size = reply::share_size(schema, &plan.question.output, &lanes(schema, plan));
+    let size = Pages::new(schema, &plan.question.output, lanes(schema, plan)).all_vectors();
     shares
         .iter()
         .try_for_each(|share| expect_count("share", share, size))?;

@@ -1,6 +1,7 @@
 //! What a query gives away, and what it costs.
 
-use hushql_circuit::Forecast;
+use hushql_circuit::{Forecast, Membership};
+use hushql_common::filter::{Case, Condition, Test};
 use hushql_common::plan::{Filter, Output, Plan};
 use hushql_common::schema::Schema;
 
@@ -18,6 +19,11 @@ pub struct Explanation {
     pub columns: Vec<String>,
     /// The rows that the reply has room for, or `None` for a count.
     pub max_rows: Option<u64>,
+    /// The equality of which the server learns whether any row satisfies it, if there is one.
+    pub early_abort: Option<String>,
+    /// Whether the server learns roughly how many rows match. If so, the reply is not sized by
+    /// `max_rows`, and the figures here end with the counts.
+    pub reveals_count: bool,
     /// The lanes that the protocol runs in at once.
     pub lanes: u64,
     /// The matches that one lane has room for.
@@ -33,12 +39,20 @@ pub struct Explanation {
 }
 
 impl Explanation {
+    /// Whether the client reacts to something that it decrypts, and so uses keys of the query's own.
+    pub fn has_round_trip(&self) -> bool {
+        self.early_abort.is_some() || self.reveals_count
+    }
+
     /// `plan` must have been made for `schema`.
-    pub(crate) fn new(schema: &Schema, plan: &Plan, forecast: &Forecast) -> Self {
+    pub(crate) fn new(
+        schema: &Schema,
+        plan: &Plan,
+        forecast: &Forecast,
+        membership: Option<Membership>,
+    ) -> Self {
         let name = |column: usize| schema.columns[column].name.clone();
-        let filter = match plan.question.filter {
-            Filter::Equal { column } => format!("{} = ?", name(column)),
-        };
+        let filter = shape(&plan.question.filter, schema);
         let (columns, max_rows) = match &plan.question.output {
             Output::Count => (Vec::new(), None),
             Output::Rows { columns, max_rows } => {
@@ -53,10 +67,70 @@ impl Explanation {
             max_rows,
             lanes: forecast.lanes,
             places: forecast.places,
-            bytes_up: forecast.bytes_up,
-            bytes_down: forecast.bytes_down,
+            early_abort: membership.map(|check| condition_shape(check.condition, schema)),
+            reveals_count: plan.reveals_count(),
+            bytes_up: forecast.bytes_up + membership.map_or(0, |check| check.bytes_up),
+            bytes_down: forecast.bytes_down + membership.map_or(0, |check| check.bytes_down),
             transforms: forecast.transforms,
             spare_noise_bits: forecast.spare_bits,
+        }
+    }
+}
+
+/// A filter as the server sees it, with `?` for each constant.
+pub(crate) fn shape(filter: &Filter, schema: &Schema) -> String {
+    let (parts, word, empty) = match filter {
+        Filter::Condition(condition) => return condition_shape(*condition, schema),
+        Filter::All(parts) => (parts, " AND ", "TRUE"),
+        Filter::Any(parts) => (parts, " OR ", "FALSE"),
+    };
+    let bracketed = |part: &Filter| match part.nodes() {
+        1 => shape(part, schema),
+        _ => format!("({})", shape(part, schema)),
+    };
+    let parts: Vec<_> = parts.iter().map(bracketed).collect();
+    if parts.is_empty() {
+        empty.into()
+    } else {
+        parts.join(word)
+    }
+}
+
+fn condition_shape(
+    Condition {
+        column,
+        test,
+        negated,
+    }: Condition,
+    schema: &Schema,
+) -> String {
+    let (name, not) = (
+        &schema.columns[column].name,
+        if negated { "NOT " } else { "" },
+    );
+    match test {
+        Test::Null => format!("{name} IS {not}NULL"),
+        Test::Below => format!("{name} {} ?", if negated { ">=" } else { "<" }),
+        Test::Between => format!("{name} {not}BETWEEN ? AND ?"),
+        Test::OneOf { count, view } => {
+            let subject = if view.case == Case::Lower {
+                format!("lower({name})")
+            } else {
+                name.clone()
+            };
+            let like = if view.case == Case::Folded {
+                "ILIKE"
+            } else {
+                "LIKE"
+            };
+            match view.prefix {
+                Some(length) => {
+                    format!("{subject} {not}{like} ?% (the prefix's length is visible: {length})")
+                }
+                None if view.case == Case::Folded => format!("{subject} {not}{like} ?"),
+                None if count == 1 => format!("{subject} {} ?", if negated { "<>" } else { "=" }),
+                None => format!("{subject} {not}IN ({count} × ?)"),
+            }
         }
     }
 }

@@ -2,6 +2,7 @@
 
 pub mod builder;
 pub mod codec;
+pub mod filter;
 pub mod key_cache;
 pub mod limits;
 pub mod link;

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+pub use crate::filter::Filter;
+
 /// A query with its constants taken out.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Question {
@@ -9,16 +11,6 @@ pub struct Question {
     pub filter: Filter,
     /// What comes back.
     pub output: Output,
-}
-
-/// The shape of a `WHERE` clause.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Filter {
-    /// The column equals one constant.
-    Equal {
-        /// An index into the schema's columns.
-        column: usize,
-    },
 }
 
 /// What a query returns.
@@ -46,12 +38,19 @@ pub struct Plan {
     pub question: Question,
     /// See [`Salt`].
     pub salt: Salt,
-    /// How values are cut into digits, for each condition of the filter from left to right.
+    /// How values are cut into digits, for each condition that has constants, from left to right.
     pub codes: Vec<Code>,
     /// The reply's shape.
     pub layout: Layout,
     /// How many primes of the ciphertext modulus the query starts with.
     pub primes: usize,
+}
+
+impl Plan {
+    /// Whether the client will decrypt the counts, and only then pick the reply's layout.
+    pub fn reveals_count(&self) -> bool {
+        self.layout == Layout::COUNTS && self.question.output != Output::Count
+    }
 }
 
 /// A value's code has `digits` digits in base `base`.
@@ -70,6 +69,16 @@ pub struct Layout {
     pub width: u32,
     /// Blocks are dealt to this many groups, and each group has lanes of its own.
     pub groups: u32,
-    /// K, the places in one lane. Zero for a count.
+    /// K, the places in one lane. Zero if the reply is counts alone.
     pub places: u32,
+}
+
+impl Layout {
+    /// A count for each slot, and no rows. A question for rows has this layout until the client,
+    /// having seen the counts, picks another.
+    pub const COUNTS: Self = Self {
+        width: 1,
+        groups: 1,
+        places: 0,
+    };
 }

@@ -42,7 +42,7 @@ impl Statement {
             .map(|reason| format!("no row can match: the column {:?} {reason}", tested.name));
         Ok(Bound {
             question: Question {
-                filter: Filter::Equal { column },
+                filter: Filter::equal(column),
                 output,
             },
             constants: vec![constant.key(schema, column)],
@@ -71,19 +71,21 @@ impl Bound {
         let Output::Rows { columns, .. } = &self.question.output else {
             return rows;
         };
-        let Filter::Equal { column } = self.question.filter;
-        let Some(Some(constant)) = self.constants.first() else {
-            return Vec::new();
-        };
         let answer = |row: &Vec<String>| {
-            let cell = |column: usize| row.get(columns.binary_search(&column).ok()?);
-            if schema.key(column, cell(column)?)? != *constant {
-                return None;
-            }
-            self.shown
-                .iter()
-                .map(|&column| cell(column).cloned())
-                .collect()
+            let cell = |column: usize| {
+                let cell = columns
+                    .binary_search(&column)
+                    .ok()
+                    .and_then(|index| row.get(index));
+                cell.map_or("", String::as_str)
+            };
+            let matches = self.question.filter.holds(schema, &self.constants, &cell);
+            matches.then(|| {
+                self.shown
+                    .iter()
+                    .map(|&column| cell(column).to_owned())
+                    .collect()
+            })
         };
         rows.iter().filter_map(answer).collect()
     }

@@ -31,7 +31,7 @@ fn filtered(condition: &str) -> Bound {
 #[test]
 fn chosen_columns_travel_once_and_come_back_in_the_order_asked() {
     let bound = bind("select ZIP, p.depth AS d, zip from PORTS p where name = 'Ys';").unwrap();
-    assert_eq!(bound.question.filter, Filter::Equal { column: 0 });
+    assert_eq!(bound.question.filter, Filter::equal(0));
     assert_eq!(
         bound.question.output,
         Output::Rows {
@@ -118,10 +118,7 @@ fn wrong_names_are_named() {
     assert!(message("SELECT q.zip FROM ports WHERE zip = 1").contains("no table \"q\""));
     assert!(message("SELECT Ab FROM ports WHERE zip = 1").contains("several columns"));
     assert!(message("SELECT * FROM ports WHERE name = \"Ys\"").contains("single quotes"));
-    assert_eq!(
-        filtered("AB = 1").question.filter,
-        Filter::Equal { column: 6 }
-    );
+    assert_eq!(filtered("AB = 1").question.filter, Filter::equal(6));
 }
 
 #[test]

@@ -140,42 +140,48 @@ impl SecretKey {
     }
 
     /// Encrypts each vector, as a plaintext's leading coefficients, under this many primes.
-    ///
+    pub fn encrypt(&self, vectors: &[Vec<u32>], primes: usize) -> Result<Vec<Vec<u8>>> {
+        vectors
+            .par_iter()
+            .map(|vector| self.encrypted(vector, Encoding::poly(), primes))
+            .collect()
+    }
+
+    /// Encrypts a plaintext's slots under this many primes.
+    pub fn encrypt_slots(&self, slots: &[u32], primes: usize) -> Result<Vec<u8>> {
+        self.encrypted(slots, Encoding::simd(), primes)
+    }
+
     /// A ciphertext is its residues, so the library encrypts modulo one prime at a time, which
     /// spares its tables. Each residue gets a fresh uniform half, and a copy of one generator, so
     /// that all hold the same error: together they are one ordinary ciphertext.
-    pub fn encrypt(&self, vectors: &[Vec<u32>], primes: usize) -> Result<Vec<Vec<u8>>> {
+    fn encrypted(&self, vector: &[u32], encoding: Encoding, primes: usize) -> Result<Vec<u8>> {
         if !(1..=MAX_PRIMES).contains(&primes) {
             return Err(Error::Library(format!("no ciphertext has {primes} primes")));
         }
-        let encrypt = |vector: &Vec<u32>| {
-            let errors = StdRng::from_rng(&mut rand::rng());
-            let residue = |prime: usize| {
-                // BFV scales by −(q·m mod t)/t, and here the library knows one factor of q.
-                let others =
-                    field::FIELD.product((0..primes).filter(|&other| other != prime)) as u32;
-                let scaled = Zeroizing::new(
-                    vector
-                        .iter()
-                        .map(|&m| field::mul(m, others))
-                        .collect::<Vec<_>>(),
-                );
-                let plaintext =
-                    Zeroizing::new(encoded(&scaled, Encoding::poly(), one_prime(prime))?);
-                let ciphertext: bfv::Ciphertext = self
-                    .under(one_prime(prime))?
-                    .try_encrypt(&*plaintext, &mut errors.clone())?;
-                let mut writer = Writer(proto::Ciphertext::from(&ciphertext).seed);
-                write_coefficients(&mut writer, ciphertext[0].clone(), prime);
-                Ok(writer.0)
-            };
-            let residues: Vec<_> = (0..primes)
-                .into_par_iter()
-                .map(residue)
-                .collect::<Result<_>>()?;
-            Ok([Writer::new(Kind::Query(primes)).0, residues.concat()].concat())
+        let errors = StdRng::from_rng(&mut rand::rng());
+        let residue = |prime: usize| {
+            // BFV scales by −(q·m mod t)/t, and here the library knows one factor of q.
+            let others = field::FIELD.product((0..primes).filter(|&other| other != prime)) as u32;
+            let scaled = Zeroizing::new(
+                vector
+                    .iter()
+                    .map(|&m| field::mul(m, others))
+                    .collect::<Vec<_>>(),
+            );
+            let plaintext = Zeroizing::new(encoded(&scaled, encoding.clone(), one_prime(prime))?);
+            let ciphertext: bfv::Ciphertext = self
+                .under(one_prime(prime))?
+                .try_encrypt(&*plaintext, &mut errors.clone())?;
+            let mut writer = Writer(proto::Ciphertext::from(&ciphertext).seed);
+            write_coefficients(&mut writer, ciphertext[0].clone(), prime);
+            Ok(writer.0)
         };
-        vectors.par_iter().map(encrypt).collect()
+        let residues: Vec<_> = (0..primes)
+            .into_par_iter()
+            .map(residue)
+            .collect::<Result<_>>()?;
+        Ok([Writer::new(Kind::Query(primes)).0, residues.concat()].concat())
     }
 
     /// The slots of each ciphertext of a reply.

@@ -6,7 +6,7 @@ use hushql_lattice::{Evaluator, field};
 ///
 /// Pairing j with h + 1 − j gives factors u + j(h + 1 − j) that share u = d² − (h + 1)·d, and
 /// pairs of those share u². That leaves about h/4 + 1 multiplications.
-pub(crate) fn is_zero<E: Evaluator>(e: &E, d: E::Vector, h: u32) -> E::Vector {
+pub(super) fn is_zero<E: Evaluator>(e: &E, d: E::Vector, h: u32) -> E::Vector {
     let mut factors = Vec::new();
     if h >= 2 {
         let u = e.reduce(&e.add_multiple(&e.multiply(&d, &d), field::sub(0, h + 1), &d));
@@ -31,7 +31,7 @@ pub(crate) fn is_zero<E: Evaluator>(e: &E, d: E::Vector, h: u32) -> E::Vector {
 }
 
 /// The product of at least one factor. Joining the two with the most primes first spends fewest.
-pub(crate) fn product<E: Evaluator>(e: &E, mut factors: Vec<E::Vector>) -> E::Vector {
+fn product<E: Evaluator>(e: &E, mut factors: Vec<E::Vector>) -> E::Vector {
     loop {
         factors.sort_by_key(|factor| e.primes(factor));
         let a = factors.pop().expect("there is a factor");

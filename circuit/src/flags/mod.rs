@@ -1,0 +1,233 @@
+//! F_i: 1 in the slot of each row that matches, and 0 in every other.
+//!
+//! Each constant travels as a list of numbers that say how each value of each digit compares with
+//! its own digit. Products with plaintexts that mark the rows' digits pick out each row's numbers.
+
+mod equality;
+mod logic;
+mod order;
+mod zero_test;
+
+use std::sync::OnceLock;
+
+use hushql_common::filter::{Condition, Constant, Test};
+use hushql_common::plan::{Code, Plan};
+use hushql_common::schema::Schema;
+use hushql_lattice::{Evaluator, field};
+use rayon::prelude::*;
+
+use crate::block::Block;
+use crate::progress::{self, Progress};
+use crate::{Error, Result, code, expand, rank};
+
+/// The most numbers that are expanded at once. Each takes up to 3 MiB.
+pub(crate) const MAX_ENTRIES: usize = 256;
+
+/// Blocks that share one pass over the expanded query, which is too large for any cache.
+const BATCH: usize = 4;
+
+/// The numbers that the client sends for one constant of a condition.
+pub(crate) fn entries(condition: Condition, code: Code) -> usize {
+    let extra = if matches!(condition.test, Test::OneOf { .. }) {
+        equality::EXTRA
+    } else {
+        order::EXTRA
+    };
+    extra + (code.digits * (code.base - 1)) as usize
+}
+
+/// The conditions that have constants, which are those that have codes.
+pub(crate) fn compared(plan: &Plan) -> impl Iterator<Item = (Condition, Code)> {
+    let conditions = plan.question.filter.conditions().into_iter();
+    conditions
+        .filter(|condition| condition.constants() > 0)
+        .zip(plan.codes.iter().copied())
+}
+
+/// The ciphertexts in a query. One without constants has one all the same, to compute on.
+pub(crate) fn ciphertexts(plan: &Plan) -> usize {
+    let each = |(condition, code): (Condition, Code)| {
+        condition.constants() * expand::ciphertexts(entries(condition, code))
+    };
+    compared(plan).map(each).sum::<usize>().max(1)
+}
+
+/// The plaintexts for the client to encrypt, as leading coefficients, from the filter's constants.
+pub fn query_vectors(plan: &Plan, mut constants: &[Constant]) -> Result<Vec<Vec<u32>>> {
+    if constants.len() != plan.question.filter.constants() {
+        return Err(Error::Invalid("the constants do not fit the plan".into()));
+    }
+    let mut vectors = Vec::new();
+    for (condition, code) in compared(plan) {
+        let own = constants
+            .split_off(..condition.constants())
+            .unwrap_or_default();
+        let lists = match condition.test {
+            Test::OneOf { .. } => equality::entries(code, &plan.salt, own),
+            _ => order::entries(code, &plan.salt, own),
+        };
+        vectors.extend(lists.iter().flat_map(|entries| expand::pack(entries)));
+    }
+    vectors.resize(ciphertexts(plan), vec![0]);
+    Ok(vectors)
+}
+
+/// The match phase's view of a task.
+pub(crate) struct Flags<'a, E> {
+    pub e: &'a E,
+    pub schema: &'a Schema,
+    pub plan: &'a Plan,
+    pub blocks: &'a [Block],
+    pub progress: &'a Progress,
+}
+
+impl<E: Evaluator> Flags<'_, E> {
+    /// The flags of each block.
+    pub fn compute(&self, query: &[E::Vector]) -> Result<Vec<E::Vector>> {
+        let (e, filter) = (self.e, &self.plan.question.filter);
+        // One prime down, like every other flag, so that it can be multiplied.
+        let zero = e.lower(&e.sub(&query[0], &query[0]), self.plan.primes - 1);
+        let (mut codes, mut rest) = (self.plan.codes.iter(), query);
+        let mut by_block = vec![Vec::new(); self.blocks.len()];
+        for condition in filter.conditions() {
+            let passes = match (condition.constants() > 0).then(|| codes.next()).flatten() {
+                Some(&code) => self.passes(condition, code, &mut rest)?,
+                None => vec![zero.clone(); self.blocks.len()],
+            };
+            (by_block.par_iter_mut().zip(passes).zip(self.blocks)).for_each(
+                |((flags, passes), block)| {
+                    let is_null = |cell| condition.key(self.schema, cell).is_none();
+                    flags.push(match (condition.negated, condition.test) {
+                        (true, _) => self.plus_marks(
+                            e.scale(passes, field::sub(0, 1)),
+                            block,
+                            condition.column,
+                            |cell| !is_null(cell),
+                        ),
+                        (false, Test::Null) => {
+                            self.plus_marks(passes, block, condition.column, is_null)
+                        }
+                        (false, _) => passes,
+                    });
+                },
+            );
+        }
+        let joined = |(conditions, block): (Vec<_>, _)| {
+            self.progress.step(0.0)?;
+            let constant = |value| self.plus_marks(zero.clone(), block, 0, |_| value);
+            Ok(logic::joined(
+                e,
+                filter,
+                &mut conditions.into_iter(),
+                &constant,
+            ))
+        };
+        by_block
+            .into_par_iter()
+            .zip(self.blocks)
+            .map(joined)
+            .collect()
+    }
+
+    /// For each block, the rows that pass a condition's test. It takes its part of `query`.
+    fn passes(
+        &self,
+        condition: Condition,
+        code: Code,
+        query: &mut &[E::Vector],
+    ) -> Result<Vec<E::Vector>> {
+        let (e, entries) = (self.e, entries(condition, code));
+        let each = expand::ciphertexts(entries);
+        let constants: Vec<_> = (0..condition.constants())
+            .map_while(|_| query.split_off(..each))
+            .collect();
+        let share = 1.0 / self.plan.question.filter.constants() as f64;
+        let mut sums: Vec<Option<E::Vector>> = vec![None; self.blocks.len()];
+        // Constants that are expanded together share the plaintexts.
+        for together in constants.chunks((MAX_ENTRIES / entries).max(1)) {
+            let expand = |packed: &&[_]| {
+                expand::expand(
+                    e,
+                    packed,
+                    entries,
+                    self.progress,
+                    progress::EXPANSION * share,
+                )
+            };
+            let expanded: Vec<_> = together.par_iter().map(expand).collect::<Result<_>>()?;
+            sums.par_chunks_mut(BATCH)
+                .zip(self.blocks.par_chunks(BATCH))
+                .try_for_each(|(sums, blocks)| {
+                    let part = (together.len() * blocks.len()) as f64 / self.blocks.len() as f64;
+                    self.progress.step(progress::FLAGS * share * part)?;
+                    let of_block = |index: usize| {
+                        code::of_block(
+                            self.schema,
+                            &blocks[index],
+                            condition,
+                            code,
+                            &self.plan.salt,
+                        )
+                    };
+                    let digits = Digits {
+                        code,
+                        of_block: &of_block,
+                        cache: vec![OnceLock::new(); blocks.len()],
+                    };
+                    let flags = match condition.test {
+                        Test::OneOf { .. } => equality::equal(e, &digits, &expanded),
+                        _ => order::below(e, &digits, &expanded),
+                    };
+                    for (sum, flags) in sums.iter_mut().zip(flags) {
+                        *sum = flags.iter().fold(sum.take(), |sum, flag| {
+                            match (sum, condition.test) {
+                                (Some(below_first), Test::Between) => {
+                                    Some(e.sub(flag, &below_first))
+                                }
+                                (sum, _) => rank::add(e, sum, Some(flag)),
+                            }
+                        });
+                    }
+                    Ok::<_, Error>(())
+                })?;
+        }
+        Ok(sums.into_iter().flatten().collect())
+    }
+
+    /// Adds 1 in the slot of each row whose cell is so.
+    fn plus_marks<'b>(
+        &self,
+        a: E::Vector,
+        block: &'b Block,
+        column: usize,
+        so: impl Fn(&'b str) -> bool + Sync,
+    ) -> E::Vector {
+        self.e.add_plain(a, &|_, _, slots| {
+            block
+                .rows(&self.plan.salt)
+                .for_each(|row| slots[row.slot] = so(row.cell(column)).into());
+        })
+    }
+}
+
+/// The digits of a batch of blocks, read only when an evaluator asks for a plaintext.
+struct Digits<'a> {
+    code: Code,
+    of_block: &'a (dyn Fn(usize) -> Vec<Vec<u8>> + Sync),
+    cache: Vec<OnceLock<Vec<Vec<u8>>>>,
+}
+
+impl Digits<'_> {
+    fn blocks(&self) -> usize {
+        self.cache.len()
+    }
+
+    /// Puts 1 in the slots of a block where a digit is so.
+    fn mark(&self, block: usize, position: usize, slots: &mut [u32], so: impl Fn(u8) -> bool) {
+        let digits = &self.cache[block].get_or_init(|| (self.of_block)(block))[position];
+        slots
+            .iter_mut()
+            .zip(digits)
+            .for_each(|(slot, &digit)| *slot = so(digit).into());
+    }
+}

@@ -1,0 +1,280 @@
+//! The shape of a `WHERE` clause, which is public, and what it means given its constants.
+//!
+//! There is no `NOT` above a condition: the client pushes it down to them. So a filter only ever
+//! asks whether something is true, and SQL's third value is just another way not to be.
+
+use std::borrow::Cow;
+
+use serde::{Deserialize, Serialize};
+
+use crate::schema::{Domain, Key, Schema};
+
+/// The most conditions, `AND`s and `OR`s in a filter.
+pub const MAX_NODES: usize = 64;
+
+/// The most constants in a filter, counting the padding of `IN` lists.
+pub const MAX_CONSTANTS: usize = 64;
+
+/// A secret constant. `None` equals no cell, and is sent like any other.
+pub type Constant = Option<Key<'static>>;
+
+/// A `WHERE` clause without its constants.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(into = "Vec<Step>", try_from = "Vec<Step>")]
+pub enum Filter {
+    /// A test of one column.
+    Condition(Condition),
+    /// Every part holds. With no parts, every row matches.
+    All(Vec<Filter>),
+    /// Some part holds. With no parts, no row matches.
+    Any(Vec<Filter>),
+}
+
+/// A test of one column.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Condition {
+    /// An index into the schema's columns.
+    pub column: usize,
+    /// What is asked of a cell.
+    pub test: Test,
+    /// The cell is not NULL, and fails the test. Otherwise it must pass the test.
+    pub negated: bool,
+}
+
+/// What is asked of a cell. A NULL passes [`Test::Null`] alone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Test {
+    /// It equals one of this many constants.
+    OneOf {
+        /// A power of two.
+        count: u32,
+        /// How the cell is seen. Its constants are keys as [`View::of`] gives them.
+        view: View,
+    },
+    /// Its ordinal is below one constant, which is at most the column's largest plus one.
+    Below,
+    /// Its ordinal is at least the first of two such constants, and below the second.
+    Between,
+    /// It is NULL.
+    Null,
+}
+
+/// How a cell is seen by an equality. Any but the default sees its text, whatever its kind.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct View {
+    /// What becomes of its letters.
+    pub case: Case,
+    /// Only this many characters count, after that.
+    pub prefix: Option<u32>,
+}
+
+/// What becomes of a cell's letters.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Case {
+    /// They stay.
+    #[default]
+    Exact,
+    /// SQL's `lower`.
+    Lower,
+    /// `ILIKE`: lower case, with a final sigma like any other, so that prefixes agree.
+    Folded,
+}
+
+impl View {
+    /// The key of normalised text.
+    pub fn of(self, text: Cow<'_, str>) -> Key<'_> {
+        let text: Cow<str> = match self.case {
+            Case::Exact => text,
+            Case::Lower => text.to_lowercase().into(),
+            Case::Folded => text.to_lowercase().replace('ς', "σ").into(),
+        };
+        let end = self
+            .prefix
+            .and_then(|chars| text.char_indices().nth(chars as usize))
+            .map(|(end, _)| end);
+        Key::Text(match (end, text) {
+            (None, text) => text,
+            (Some(end), Cow::Borrowed(text)) => text[..end].into(),
+            (Some(end), Cow::Owned(text)) => text[..end].to_owned().into(),
+        })
+    }
+}
+
+impl Condition {
+    /// The constants that it takes.
+    pub fn constants(&self) -> usize {
+        match self.test {
+            Test::OneOf { count, .. } => count as usize,
+            Test::Below => 1,
+            Test::Between => 2,
+            Test::Null => 0,
+        }
+    }
+
+    /// The kind of key that it compares.
+    pub fn domain(&self, schema: &Schema) -> Domain {
+        self.text_view()
+            .map_or_else(|| schema.domain(self.column), |_| Domain::Hashed)
+    }
+
+    /// The key that it compares, or `None` for NULL.
+    pub fn key<'a>(&self, schema: &Schema, cell: &'a str) -> Option<Key<'a>> {
+        match self.text_view() {
+            Some(view) => schema.content(cell).map(|text| view.of(text)),
+            None => schema.key(self.column, cell),
+        }
+    }
+
+    fn text_view(&self) -> Option<View> {
+        match self.test {
+            Test::OneOf { view, .. } if view != View::default() => Some(view),
+            _ => None,
+        }
+    }
+
+    fn holds(&self, schema: &Schema, constants: &[Constant], cell: &str) -> bool {
+        let Some(key) = self.key(schema, cell) else {
+            return self.test == Test::Null && !self.negated;
+        };
+        let below = |index: usize| matches!((&key, constants.get(index)), (Key::Ordinal(x), Some(Some(Key::Ordinal(bound)))) if x < bound);
+        let passes = match self.test {
+            Test::OneOf { .. } => constants.iter().flatten().any(|constant| *constant == key),
+            Test::Below => below(0),
+            Test::Between => !below(0) && below(1),
+            Test::Null => false,
+        };
+        passes != self.negated
+    }
+}
+
+impl Filter {
+    /// The column equals one constant.
+    pub fn equal(column: usize) -> Self {
+        Self::Condition(Condition {
+            column,
+            test: Test::OneOf {
+                count: 1,
+                view: View::default(),
+            },
+            negated: false,
+        })
+    }
+
+    /// The conditions from left to right, which is also the order of their constants.
+    pub fn conditions(&self) -> Vec<Condition> {
+        match self {
+            Self::Condition(condition) => vec![*condition],
+            Self::All(parts) | Self::Any(parts) => {
+                parts.iter().flat_map(Self::conditions).collect()
+            }
+        }
+    }
+
+    /// The constants that it takes.
+    pub fn constants(&self) -> usize {
+        self.conditions().iter().map(Condition::constants).sum()
+    }
+
+    /// The conditions, `AND`s and `OR`s in it.
+    pub fn nodes(&self) -> usize {
+        match self {
+            Self::Condition(_) => 1,
+            Self::All(parts) | Self::Any(parts) => 1 + parts.iter().map(Self::nodes).sum::<usize>(),
+        }
+    }
+
+    /// The first single equality that every matching row satisfies, with its constant's index.
+    pub fn required_equality(&self) -> Option<(Condition, usize)> {
+        match self {
+            Self::Condition(
+                condition @ Condition {
+                    test: Test::OneOf { count: 1, .. },
+                    negated: false,
+                    ..
+                },
+            ) => Some((*condition, 0)),
+            Self::All(parts) => Self::with_first_constants(parts).find_map(|(part, first)| {
+                part.required_equality()
+                    .map(|(condition, index)| (condition, first + index))
+            }),
+            _ => None,
+        }
+    }
+
+    /// Whether a row matches, in the clear. `cell` gives the row's cell in a column.
+    pub fn holds<'a>(
+        &self,
+        schema: &Schema,
+        constants: &[Constant],
+        cell: &impl Fn(usize) -> &'a str,
+    ) -> bool {
+        let part_holds = |(part, first): (&Self, usize)| {
+            part.holds(schema, constants.get(first..).unwrap_or_default(), cell)
+        };
+        match self {
+            Self::Condition(condition) => {
+                let own = constants.get(..condition.constants()).unwrap_or_default();
+                condition.holds(schema, own, cell(condition.column))
+            }
+            Self::All(parts) => Self::with_first_constants(parts).all(part_holds),
+            Self::Any(parts) => Self::with_first_constants(parts).any(part_holds),
+        }
+    }
+
+    fn with_first_constants(parts: &[Self]) -> impl Iterator<Item = (&Self, usize)> {
+        parts.iter().scan(0, |next, part| {
+            Some((part, std::mem::replace(next, *next + part.constants())))
+        })
+    }
+}
+
+/// A filter travels in postfix order, so that decoding a peer's needs no recursion.
+#[derive(Serialize, Deserialize)]
+enum Step {
+    Condition(Condition),
+    All(usize),
+    Any(usize),
+}
+
+impl From<Filter> for Vec<Step> {
+    fn from(filter: Filter) -> Self {
+        let (last, parts) = match filter {
+            Filter::Condition(condition) => (Step::Condition(condition), Vec::new()),
+            Filter::All(parts) => (Step::All(parts.len()), parts),
+            Filter::Any(parts) => (Step::Any(parts.len()), parts),
+        };
+        parts
+            .into_iter()
+            .flat_map(Self::from)
+            .chain([last])
+            .collect()
+    }
+}
+
+impl TryFrom<Vec<Step>> for Filter {
+    type Error = &'static str;
+
+    fn try_from(steps: Vec<Step>) -> Result<Self, Self::Error> {
+        const NO_TREE: &str = "the filter is not a tree";
+        if steps.len() > MAX_NODES {
+            return Err("the filter has too many parts");
+        }
+        let mut stack = Vec::new();
+        for step in steps {
+            let mut last = |count| {
+                stack
+                    .len()
+                    .checked_sub(count)
+                    .map(|at| stack.split_off(at))
+                    .ok_or(NO_TREE)
+            };
+            let node = match step {
+                Step::Condition(condition) => Self::Condition(condition),
+                Step::All(count) => Self::All(last(count)?),
+                Step::Any(count) => Self::Any(last(count)?),
+            };
+            stack.push(node);
+        }
+        stack.pop().filter(|_| stack.is_empty()).ok_or(NO_TREE)
+    }
+}
