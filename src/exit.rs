@@ -21,7 +21,7 @@ pub enum CommandError {
     #[error("{0}")]
     BadInput(String),
     #[error(
-        "{0} rows match, which is more than the reply held: run again with --max-rows {0} or more"
+        "{0} rows match, which is more than the reply held: run again with --max-rows {0} or more, or with --reveal-count"
     )]
     Overflow(u64),
 }

@@ -48,6 +48,9 @@ pub fn run(args: QueryArgs) -> Result<(), CommandError> {
 
 fn ask(query: Query) -> Result<Answer, Error> {
     let bar = Bar::new("preparing keys");
+    if query.explain().has_round_trip() {
+        return query.run_with_fresh_keys(|progress| bar.show(progress));
+    }
     let keys = Keys::load_or_create(Keys::default_home()?)?;
     query.run_with_progress(&keys, |progress| bar.show(progress))
 }

@@ -42,6 +42,18 @@ pub struct RequestArgs {
     #[arg(long, value_name = "N", default_value_t = Options::DEFAULT_MAX_ROWS, value_parser = clap::value_parser!(u64).range(1..))]
     max_rows: u64,
 
+    /// First check whether the key is in the table at all, and skip the scan if not
+    ///
+    /// The server learns which. The WHERE clause must require an equality.
+    #[arg(long)]
+    early_abort: bool,
+
+    /// Count the matches first, and fetch all of them, however many
+    ///
+    /// The server learns roughly how many there are.
+    #[arg(long)]
+    reveal_count: bool,
+
     #[command(flatten)]
     access: AccessArgs,
 
@@ -58,7 +70,11 @@ impl RequestArgs {
             (None, Some(file)) => Client::new(self.serve(file)?),
             (None, None) => return Err(CommandError::BadInput("give --csv or --server".into())),
         };
-        let query = client.prepare(&self.sql, &Options::default().max_rows(self.max_rows))?;
+        let options = Options::default()
+            .max_rows(self.max_rows)
+            .early_abort(self.early_abort)
+            .reveal_count(self.reveal_count);
+        let query = client.prepare(&self.sql, &options)?;
         drop(bar);
         for warning in query.warnings() {
             console::tell("warning", warning);

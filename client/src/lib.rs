@@ -24,11 +24,13 @@
 
 mod answer;
 mod error;
-mod exchange;
+#[doc(hidden)]
+pub mod exchange;
 mod explanation;
 mod key_file;
 mod keys;
 mod query;
+mod run;
 mod sql;
 mod transport;
 

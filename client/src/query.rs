@@ -2,16 +2,14 @@
 
 use std::fmt;
 use std::sync::Arc;
-use std::time::Instant;
 
-use bytes::Bytes;
-use hushql_circuit as circuit;
+use hushql_circuit::{self as circuit, Membership};
 use hushql_common::limits;
-use hushql_common::plan::Plan;
+use hushql_common::plan::{Layout, Plan};
 use hushql_common::schema::Schema;
-use hushql_common::wire::EncryptedQuery;
 
 use crate::exchange::Exchange;
+use crate::run::run;
 use crate::{Answer, Error, Explanation, Keys, Progress, Transport, sql};
 
 /// Asks one server questions that it cannot read. Calls block, and may come from many threads.
@@ -35,17 +33,26 @@ impl Client {
         let bound = statement
             .bind(&schema, options.max_rows)
             .map_err(Error::sql)?;
-        let plan =
+        let mut plan =
             circuit::plan(&schema, &bound.question, rand::random()).map_err(Error::circuit)?;
+        if options.reveal_count {
+            plan.layout = Layout::COUNTS;
+        }
+        let membership = options.early_abort.then(|| Membership::new(&schema, &plan));
+        let membership = membership.transpose().map_err(Error::circuit)?;
         let forecast = circuit::forecast(&schema, &plan).map_err(Error::circuit)?;
-        check_size("query", forecast.bytes_up, limits::QUERY_BYTES)?;
+        let explanation = Explanation::new(&schema, &plan, &forecast, membership);
+        check_size("query", explanation.bytes_up, limits::QUERY_BYTES)?;
         check_size("reply", forecast.bytes_down, limits::REPLY_BYTES)?;
-        let explanation = Explanation::new(&schema, &plan, &forecast);
-        Ok(Query {
-            exchange,
+        let planned = Planned {
             schema,
             bound,
             plan,
+            membership,
+        };
+        Ok(Query {
+            exchange,
+            planned,
             explanation,
         })
     }
@@ -55,6 +62,8 @@ impl Client {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Options {
     max_rows: u64,
+    early_abort: bool,
+    reveal_count: bool,
 }
 
 impl Options {
@@ -68,12 +77,30 @@ impl Options {
         self.max_rows = max_rows;
         self
     }
+
+    /// Checks first whether the constant of a required equality is in the table at all, and skips
+    /// the scan if not. **The server learns which.**
+    #[must_use]
+    pub fn early_abort(mut self, early_abort: bool) -> Self {
+        self.early_abort = early_abort;
+        self
+    }
+
+    /// Decrypts the number of matches first, and asks for a reply of just the size that they
+    /// need, whatever [`Options::max_rows`] says. **The server learns roughly that number.**
+    #[must_use]
+    pub fn reveal_count(mut self, reveal_count: bool) -> Self {
+        self.reveal_count = reveal_count;
+        self
+    }
 }
 
 impl Default for Options {
     fn default() -> Self {
         Self {
             max_rows: Self::DEFAULT_MAX_ROWS,
+            early_abort: false,
+            reveal_count: false,
         }
     }
 }
@@ -81,10 +108,15 @@ impl Default for Options {
 /// A planned query, tied to the version of the table that it was planned for.
 pub struct Query {
     exchange: Exchange,
-    schema: Arc<Schema>,
-    bound: sql::Bound,
-    plan: Plan,
+    planned: Planned,
     explanation: Explanation,
+}
+
+pub(crate) struct Planned {
+    pub schema: Arc<Schema>,
+    pub bound: sql::Bound,
+    pub plan: Plan,
+    pub membership: Option<Membership>,
 }
 
 impl Query {
@@ -95,13 +127,14 @@ impl Query {
 
     /// What is legal in the SQL but probably not meant. It may quote the constants.
     pub fn warnings(&self) -> &[String] {
-        self.bound.warnings()
+        self.planned.bound.warnings()
     }
 
     /// Encrypts the constants, waits for the reply, and decrypts and checks it.
     ///
     /// Nothing is retried. A caller that reacts to the outcome in a way that the server can see,
     /// for instance by asking again after [`Error::Overflow`], tells it something of that outcome.
+    /// A query with a round trip does react, so it makes keys of its own and leaves these unused.
     pub fn run(self, keys: &Keys) -> Result<Answer, Error> {
         self.run_with_progress(keys, |_| {})
     }
@@ -112,43 +145,23 @@ impl Query {
         keys: &Keys,
         mut on_progress: impl FnMut(Progress),
     ) -> Result<Answer, Error> {
-        let started = Instant::now();
-        on_progress(Progress::Encrypting);
-        let query = self.encrypt(keys)?;
-
-        on_progress(Progress::Scanning(0.0));
-        let (reply, mut stats) = self
-            .exchange
-            .query(query, &keys.evaluation, &mut on_progress)?;
-
-        on_progress(Progress::Decrypting);
-        let slots = keys.secret.decrypt(&reply).map_err(Error::damaged)?;
-        let rows =
-            match circuit::read_reply(&self.schema, &self.plan, &slots).map_err(Error::circuit)? {
-                circuit::Answer::Count(count) => vec![vec![count.to_string()]],
-                circuit::Answer::Rows(rows) => self.bound.finish(&self.schema, rows),
-                circuit::Answer::Overflow { matches } => return Err(Error::Overflow { matches }),
-            };
-        stats.elapsed = started.elapsed();
-        Ok(Answer {
-            header: self.bound.header(),
-            rows,
-            stats,
-        })
+        if self.explanation.has_round_trip() {
+            return self.run_with_fresh_keys(on_progress);
+        }
+        run(self.planned, self.exchange, keys, &mut on_progress)
     }
 
-    fn encrypt(&self, keys: &Keys) -> Result<EncryptedQuery, Error> {
-        let vectors = circuit::query_vectors(&self.schema, &self.plan, &self.bound.constants)
-            .map_err(Error::circuit)?;
-        let ciphertexts = keys
-            .secret
-            .encrypt(&vectors, self.plan.primes)
-            .map_err(Error::encryption)?;
-        Ok(EncryptedQuery {
-            plan: self.plan.clone(),
-            keys: keys.id,
-            ciphertexts: ciphertexts.into_iter().map(Bytes::from).collect(),
-        })
+    /// Like [`Query::run_with_progress`], under keys that are made for this query alone.
+    pub fn run_with_fresh_keys(
+        self,
+        mut on_progress: impl FnMut(Progress),
+    ) -> Result<Answer, Error> {
+        run(
+            self.planned,
+            self.exchange,
+            &Keys::generate()?,
+            &mut on_progress,
+        )
     }
 }
 

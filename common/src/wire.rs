@@ -25,6 +25,19 @@ pub enum Request<P = Plan> {
     Query(EncryptedQuery<P>),
     /// The evaluation keys, in answer to [`Response::NeedKeys`].
     Keys(Bytes),
+    /// In answer to [`Response::Membership`] or [`Response::Counts`].
+    Decide(Decision<P>),
+}
+
+/// What a client makes of something that it decrypted.
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Decision<P = Plan> {
+    /// Stop all work, and send an empty reply.
+    Abort,
+    /// After the membership check: go on.
+    Scan,
+    /// After the counts: finish under this plan, which differs only in the reply's shape.
+    Truncate(P),
 }
 
 /// From coordinator to client.
@@ -45,6 +58,10 @@ pub enum Response {
     },
     /// Ends the conversation with no answer.
     Failed(Failure),
+    /// The membership products of all tasks, for a query with a probe.
+    Membership(Vec<Bytes>),
+    /// The counts n, for a plan that leaves the reply's shape open.
+    Counts(Vec<Bytes>),
 }
 
 /// From coordinator to worker. One stream carries one task, and closing it cancels the task.
@@ -66,6 +83,18 @@ pub enum Order<P = Plan> {
         /// The encrypted number of matches in the tasks before this one.
         offset: Vec<Bytes>,
     },
+    /// Opens the stream in place of [`Order::Match`]: evaluate the membership product of these
+    /// rows on the query's probe, and end with it as a [`Report::Share`].
+    Membership {
+        /// The query's name in the logs.
+        id: QueryId,
+        /// The rows.
+        part: TablePart,
+        /// The query, as the client sent it.
+        query: EncryptedQuery<P>,
+    },
+    /// Between the phases: take on the client's final plan, and report the total under it.
+    Truncate(P),
 }
 
 /// From worker to coordinator.
@@ -93,6 +122,8 @@ pub struct EncryptedQuery<P = Plan> {
     pub plan: P,
     /// The evaluation keys to compute with.
     pub keys: KeyId,
+    /// The encrypted key for a membership check, if the client wants one first.
+    pub probe: Option<Bytes>,
     /// The encrypted constants.
     pub ciphertexts: Vec<Bytes>,
 }

@@ -1,7 +1,7 @@
 //! The BFV circuit as a coordinator's engine.
 
 use bytes::Bytes;
-use hushql_circuit::{Error, server};
+use hushql_circuit::{Error, Forecast, server};
 use hushql_common::plan::{Output, Plan};
 use hushql_common::schema::Schema;
 use hushql_common::wire::Failure;
@@ -21,6 +21,18 @@ impl Bfv {
     pub const UNLIMITED: Self = Self {
         max_transforms: u64::MAX,
     };
+
+    fn check_cost(self, forecast: Result<Forecast, Error>) -> Result<(), Failure> {
+        let cost = forecast.map_err(failure)?.transforms;
+        if cost > self.max_transforms {
+            return Err(Failure::refused(format_args!(
+                "the query costs {cost} transforms, over this server's limit of {}: \
+                 ask for fewer rows or columns",
+                self.max_transforms
+            )));
+        }
+        Ok(())
+    }
 }
 
 impl Engine for Bfv {
@@ -31,17 +43,24 @@ impl Engine for Bfv {
     }
 
     fn check_query(&self, schema: &Schema, plan: &Plan, query: &[Bytes]) -> Result<(), Failure> {
-        let cost = server::check_query(schema, plan, query)
-            .map_err(failure)?
-            .transforms;
-        if cost > self.max_transforms {
-            return Err(Failure::refused(format_args!(
-                "the query costs {cost} transforms, over this server's limit of {}: \
-                 ask for fewer rows or columns",
-                self.max_transforms
-            )));
-        }
-        Ok(())
+        self.check_cost(server::check_query(schema, plan, query))
+    }
+
+    fn check_probe(&self, schema: &Schema, plan: &Plan, probe: &Bytes) -> Result<(), Failure> {
+        server::check_probe(schema, plan, probe).map_err(failure)
+    }
+
+    fn reveals_count(&self, plan: &Plan) -> bool {
+        plan.reveals_count()
+    }
+
+    fn check_truncation(
+        &self,
+        schema: &Schema,
+        before: &Plan,
+        after: &Plan,
+    ) -> Result<(), Failure> {
+        self.check_cost(server::check_truncation(schema, before, after))
     }
 
     fn selects(&self, plan: &Plan) -> bool {

@@ -5,16 +5,19 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use actix::{
-    Actor, ActorContext, ActorFutureExt, AsyncContext, Context, SpawnHandle, StreamHandler,
-    WrapFuture,
+    Actor, ActorContext, ActorFutureExt, AsyncContext, Context, Handler, SpawnHandle,
+    StreamHandler, WrapFuture,
 };
 use bytes::Bytes;
+use futures::channel::oneshot::Sender;
 use hushql_common::link::{Link, Outbox};
-use hushql_common::wire::{EncryptedQuery, Failure, QueryId, Request, Response, TablePart};
+use hushql_common::wire::{
+    Decision, EncryptedQuery, Failure, QueryId, Request, Response, TablePart,
+};
 use hushql_common::{codec, limits, pool};
 
 use crate::crew::Crew;
-use crate::scan::Scan;
+use crate::scan::{Consult, Scan};
 use crate::{Engine, Event, Seat, Services};
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
@@ -30,12 +33,16 @@ pub(crate) struct Conversation<E: Engine> {
     started: Option<Instant>,
     client_seat: Option<Seat>,
     query_seat: Option<Seat>,
+    crew: Option<Rc<Crew<E>>>,
+    /// Dropping the scan closes every stream to a worker.
+    scan: SpawnHandle,
 }
 
 enum State<P> {
     Opened,
     AwaitingQuery(TablePart),
     AwaitingKeys(TablePart, EncryptedQuery<P>),
+    AwaitingDecision(Sender<Decision<P>>),
     Busy,
 }
 
@@ -52,6 +59,8 @@ impl<E: Engine> Conversation<E> {
                 started: None,
                 client_seat: None,
                 query_seat: None,
+                crew: None,
+                scan: SpawnHandle::default(),
             }
         });
     }
@@ -66,6 +75,11 @@ impl<E: Engine> Conversation<E> {
                 self.services
                     .engine
                     .check_query(&table.schema, &query.plan, &query.ciphertexts)?;
+                if let Some(probe) = &query.probe {
+                    self.services
+                        .engine
+                        .check_probe(&table.schema, &query.plan, probe)?;
+                }
                 match self.services.keys.get(query.keys) {
                     Some(keys) => self.start_scan(table, query, keys, ctx)?,
                     None => {
@@ -88,6 +102,12 @@ impl<E: Engine> Conversation<E> {
                 let keys = self.services.keys.keep(query.keys, keys);
                 self.start_scan(table, query, keys, ctx)?;
             }
+            (State::AwaitingDecision(_), Request::Decide(Decision::Abort)) => {
+                tracing::info!(query = %self.id, "query aborted");
+                ctx.cancel_future(self.scan);
+                self.reply(futures::future::ok(Vec::new()), ctx);
+            }
+            (State::AwaitingDecision(scan), Request::Decide(decision)) => _ = scan.send(decision),
             _ => return Err(Failure::invalid("a request came out of turn")),
         }
         Ok(())
@@ -145,12 +165,29 @@ impl<E: Engine> Conversation<E> {
             schema: table.schema,
             query,
             crew: crew.clone(),
+            client: ctx.address().recipient(),
         };
+        self.crew = Some(crew.clone());
         ctx.run_interval(PROGRESS_INTERVAL, move |this, ctx| {
             this.send(&Response::Progress(crew.progress()), ctx);
         });
+        self.scan = self.reply(scan.run(), ctx);
+        Ok(())
+    }
+
+    fn reply(
+        &self,
+        ciphertexts: impl Future<Output = Result<Vec<Bytes>, Failure>> + 'static,
+        ctx: &mut Context<Self>,
+    ) -> SpawnHandle {
+        let crew = self.crew.clone();
         let replying = async move {
-            let reply = scan.run().await?;
+            let ciphertexts = ciphertexts.await?;
+            let workers_used = crew.map_or(0, |crew| crew.workers() as u32);
+            let reply = Response::Reply {
+                ciphertexts,
+                workers_used,
+            };
             // A reply can be too large to copy and hash on the actor's thread.
             pool::run(move || codec::seal(&reply).map_err(Failure::internal)).await
         };
@@ -161,8 +198,7 @@ impl<E: Engine> Conversation<E> {
                     Ok(frame) => this.answer(frame, ctx),
                     Err(failure) => this.fail(failure, ctx),
                 }),
-        );
-        Ok(())
+        )
     }
 
     fn answer(&mut self, frame: Bytes, ctx: &mut Context<Self>) {
@@ -231,6 +267,16 @@ impl<E: Engine> Actor for Conversation<E> {
             self.observe(Event::QueryAbandoned);
             tracing::info!(query = %self.id, "query abandoned");
         }
+    }
+}
+
+impl<E: Engine> Handler<Consult<E::Plan>> for Conversation<E> {
+    type Result = ();
+
+    fn handle(&mut self, Consult(response, scan): Consult<E::Plan>, ctx: &mut Context<Self>) {
+        tracing::info!(query = %self.id, "client consulted");
+        self.send(&response, ctx);
+        self.await_client(State::AwaitingDecision(scan), ctx);
     }
 }
 

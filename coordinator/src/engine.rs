@@ -23,6 +23,21 @@ pub trait Engine: Clone + Unpin + Send + Sync + 'static {
         query: &[Bytes],
     ) -> Result<(), Failure>;
 
+    /// Checks a client's ciphertext for the membership check.
+    fn check_probe(&self, schema: &Schema, plan: &Self::Plan, probe: &Bytes)
+    -> Result<(), Failure>;
+
+    /// Whether the client is to see the counts between the phases, and answer with a final plan.
+    fn reveals_count(&self, plan: &Self::Plan) -> bool;
+
+    /// Checks that final plan.
+    fn check_truncation(
+        &self,
+        schema: &Schema,
+        before: &Self::Plan,
+        after: &Self::Plan,
+    ) -> Result<(), Failure>;
+
     /// Whether the plan has a select phase. If not, [`Offsets::counts`] is the whole reply.
     fn selects(&self, plan: &Self::Plan) -> bool;
 

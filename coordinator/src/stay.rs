@@ -25,16 +25,19 @@ pub(crate) struct Stay<'a, P> {
 }
 
 impl<P: Send + 'static> Stay<'_, P> {
+    /// Runs the membership phase, and returns the task's products.
+    pub(crate) async fn run_membership(&mut self, order: Order<P>) -> Result<Vec<Bytes>, Failure> {
+        share(self.begin(order).await?)
+    }
+
     /// Runs the match phase, and returns the task's encrypted total.
     pub(crate) async fn run_match(&mut self, order: Order<P>) -> Result<Vec<Bytes>, Failure> {
-        let mut report = self.ask(order).await?;
-        if matches!(report, Report::NeedKeys) {
-            report = self.ask(Order::Keys(self.keys.clone())).await?;
-        }
-        match report {
-            Report::Total(total) => Ok(total),
-            _ => Err(Failure::internal("it sent something other than its total")),
-        }
+        total(self.begin(order).await?)
+    }
+
+    /// Returns the task's total under the client's final plan.
+    pub(crate) async fn truncate(&mut self, plan: P) -> Result<Vec<Bytes>, Failure> {
+        total(self.ask(Order::Truncate(plan)).await?)
     }
 
     /// Waits for `event`, and fails as soon as the worker is lost meanwhile.
@@ -48,9 +51,13 @@ impl<P: Send + 'static> Stay<'_, P> {
 
     /// Runs the select phase, and returns the task's share of R'.
     pub(crate) async fn select(&mut self, offset: Vec<Bytes>) -> Result<Vec<Bytes>, Failure> {
-        match self.ask(Order::Select { offset }).await? {
-            Report::Share(share) => Ok(share),
-            _ => Err(Failure::internal("it sent something other than its share")),
+        share(self.ask(Order::Select { offset }).await?)
+    }
+
+    async fn begin(&mut self, order: Order<P>) -> Result<Report, Failure> {
+        match self.ask(order).await? {
+            Report::NeedKeys => self.ask(Order::Keys(self.keys.clone())).await,
+            report => Ok(report),
         }
     }
 
@@ -97,5 +104,19 @@ impl<P: Send + 'static> Stay<'_, P> {
             "it sent no heartbeat for {:?}",
             self.silence
         )))
+    }
+}
+
+fn total(report: Report) -> Result<Vec<Bytes>, Failure> {
+    match report {
+        Report::Total(total) => Ok(total),
+        _ => Err(Failure::internal("it sent something other than its total")),
+    }
+}
+
+fn share(report: Report) -> Result<Vec<Bytes>, Failure> {
+    match report {
+        Report::Share(share) => Ok(share),
+        _ => Err(Failure::internal("it sent something other than its share")),
     }
 }

@@ -7,7 +7,7 @@ use hushql::Options;
 use hushql_circuit::server::Progress;
 use hushql_circuit::{self as circuit, Answer, Scan};
 use hushql_common::plan::{Filter, Output, Question};
-use hushql_common::schema::Schema;
+use hushql_common::schema::{Key, Schema};
 use hushql_common::shard::Shard;
 use hushql_lattice::params::SLOTS;
 use hushql_lattice::secret::{Library, SecretKey};
@@ -22,12 +22,13 @@ pub fn server_seconds(schema: &Schema, shards: &[Arc<Shard>]) -> Result<f64> {
         max_rows: Options::DEFAULT_MAX_ROWS,
     };
     let question = Question {
-        filter: Filter::Equal { column: KEY_COLUMN },
+        filter: Filter::equal(KEY_COLUMN),
         output,
     };
     let (plan, key) = (circuit::plan(schema, &question, [1; 16])?, table::key(0));
     let library = Library::new(&SecretKey::generate()?)?;
-    let vectors = circuit::query_vectors(schema, &plan, &[schema.key(KEY_COLUMN, &key)])?;
+    let vectors =
+        circuit::query_vectors(&plan, &[schema.key(KEY_COLUMN, &key).map(Key::into_owned)])?;
     let query = vectors
         .iter()
         .map(|vector| library.encrypt(vector, plan.primes))

@@ -8,7 +8,7 @@ use std::error::Error;
 use std::time::Instant;
 
 use cpu_time::ProcessTime;
-use hushql::{Client, Keys, Options, Progress, local};
+use hushql::{Client, Keys, Progress, local};
 use hushql_lattice::{Kernel, reference_transform_seconds};
 
 use report::{Baseline, Measurement, Report};
@@ -24,6 +24,10 @@ pub struct BenchArgs {
     /// Worker actors
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u8).range(1..))]
     workers: u8,
+
+    /// Run only these queries
+    #[arg(long, value_name = "NAME,…", value_delimiter = ',', value_parser = table::NAMES)]
+    only: Vec<String>,
 
     /// Skip the same circuit on the `fhe` crate's evaluator, which takes most of the time
     #[arg(long)]
@@ -42,27 +46,34 @@ pub fn run(args: BenchArgs) -> Result<()> {
 
     // The unit is timed on both sides of the queries, in case the machine's load changes.
     let unit_before = reference_transform_seconds();
-    let equality = measure(&client, &keys, &table::equality(rows))?;
+    let mut cases = table::cases(rows);
+    cases.retain(|case| args.only.is_empty() || args.only.iter().any(|name| name == case.name));
+    let queries: Vec<_> = cases
+        .iter()
+        .map(|case| measure(&client, &keys, case))
+        .collect::<Result<_>>()?;
     let ntt_seconds = (unit_before + reference_transform_seconds()) / 2.0;
-    // Read before the baseline, whose keys alone would outweigh it.
-    let peak_bytes = peak_memory();
     drop(client);
+    let equality = queries
+        .iter()
+        .find(|query| query.name == table::NAMES[0])
+        .map(|query| query.server_seconds);
 
-    let baseline = (!args.no_baseline)
-        .then(|| baseline::server_seconds(&schema, &shards))
-        .transpose()?;
+    let baseline = equality.filter(|_| !args.no_baseline).map(|tuned| {
+        let server_seconds = baseline::server_seconds(&schema, &shards)?;
+        Result::Ok(Baseline {
+            server_seconds,
+            times_slower: server_seconds / tuned,
+        })
+    });
     let report = Report {
         rows,
         workers: args.workers,
         threads: rayon::current_num_threads(),
         kernel: Kernel::best().name(),
         ntt_seconds,
-        peak_bytes,
-        baseline: baseline.map(|server_seconds| Baseline {
-            server_seconds,
-            times_slower: server_seconds / equality.server_seconds,
-        }),
-        queries: vec![equality],
+        baseline: baseline.transpose()?,
+        queries,
     };
     Ok(report.write(&mut std::io::stdout(), args.json)?)
 }
@@ -70,9 +81,10 @@ pub fn run(args: BenchArgs) -> Result<()> {
 /// The client waits while the server works, so the process's time meanwhile is the server's.
 fn measure(client: &Client, keys: &Keys, case: &table::Case) -> Result<Measurement> {
     let started = Instant::now();
-    let query = client.prepare(&case.sql, &Options::default())?;
+    let query = client.prepare(&case.sql, &case.options)?;
     let (mut scan_started, mut server_seconds) = (None, 0.0);
     let answer = query.run_with_progress(keys, |progress| match progress {
+        Progress::Encrypting => restart_peak_memory(),
         Progress::Scanning(_) => _ = scan_started.get_or_insert_with(ProcessTime::now),
         Progress::Decrypting => {
             server_seconds = scan_started.map_or(0.0, |time| time.elapsed().as_secs_f64())
@@ -90,7 +102,13 @@ fn measure(client: &Client, keys: &Keys, case: &table::Case) -> Result<Measureme
         bytes_up: answer.stats.bytes_up,
         bytes_down: answer.stats.bytes_down,
         bytes_keys: answer.stats.bytes_keys,
+        peak_bytes: peak_memory(),
     })
+}
+
+/// Where the system cannot, the peak is that of the whole run so far, which is no lower.
+fn restart_peak_memory() {
+    let _ = std::fs::write("/proc/self/clear_refs", "5");
 }
 
 /// The most memory that the process has held, where the system tells.

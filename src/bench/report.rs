@@ -13,8 +13,6 @@ pub struct Report {
     pub threads: usize,
     pub kernel: &'static str,
     pub ntt_seconds: f64,
-    /// Of the whole process: the table, the client and the server.
-    pub peak_bytes: Option<u64>,
     pub queries: Vec<Measurement>,
     pub baseline: Option<Baseline>,
 }
@@ -30,6 +28,8 @@ pub struct Measurement {
     pub bytes_up: u64,
     pub bytes_down: u64,
     pub bytes_keys: u64,
+    /// Of the whole process during the query: the table, the client and the server.
+    pub peak_bytes: Option<u64>,
 }
 
 #[derive(Serialize)]
@@ -60,33 +60,38 @@ impl Report {
             "query",
             "matches",
             "server NTT-times",
+            "of an equality",
             "server seconds",
             "wall seconds",
             "bytes up",
             "bytes down",
             "key bytes",
+            "peak MiB",
         ];
+        let equality = self
+            .queries
+            .iter()
+            .find(|query| query.name == super::table::NAMES[0]);
         let cells = |query: &Measurement| {
             vec![
                 query.name.to_string(),
                 query.matches.to_string(),
                 format!("{:.0}", query.server_seconds / self.ntt_seconds),
+                equality.map_or("?".into(), |equality| {
+                    format!("{:.2}", query.server_seconds / equality.server_seconds)
+                }),
                 format!("{:.2}", query.server_seconds),
                 format!("{:.2}", query.wall_seconds),
                 query.bytes_up.to_string(),
                 query.bytes_down.to_string(),
                 query.bytes_keys.to_string(),
+                query
+                    .peak_bytes
+                    .map_or("?".into(), |bytes| (bytes >> 20).to_string()),
             ]
         };
         let rows: Vec<_> = self.queries.iter().map(cells).collect();
         output::write(out, Format::Table, &header.map(String::from), &rows)?;
-        if let Some(bytes) = self.peak_bytes {
-            writeln!(
-                out,
-                "\npeak memory, with the table and the client: {} MiB",
-                bytes >> 20
-            )?;
-        }
         if let Some(Baseline {
             server_seconds,
             times_slower,
@@ -94,7 +99,7 @@ impl Report {
         {
             writeln!(
                 out,
-                "text equality on the fhe crate's evaluator: {server_seconds:.1} server seconds, {times_slower:.1} times slower"
+                "\nthe equality on the fhe crate's evaluator: {server_seconds:.1} server seconds, {times_slower:.1} times slower"
             )?;
         }
         Ok(())

@@ -1,5 +1,6 @@
 //! The benchmark's table, and its queries with their right answers.
 
+use hushql::Options;
 use hushql_common::shard::{DEFAULT_SHARD_ROWS, Table};
 
 use super::Result;
@@ -12,6 +13,7 @@ const REPEATS: usize = 64;
 pub struct Case {
     pub name: &'static str,
     pub sql: String,
+    pub options: Options,
     pub expected: Vec<Vec<String>>,
 }
 
@@ -39,13 +41,29 @@ pub fn key(index: usize) -> String {
     format!("key-{index:012}")
 }
 
-pub fn equality(rows: usize) -> Case {
-    Case {
-        name: "text equality",
-        sql: format!("SELECT * FROM bench WHERE key = '{}'", key(0)),
+pub const NAMES: [&str; 2] = ["equality", "abort"];
+
+pub fn cases(rows: usize) -> Vec<Case> {
+    let case = |name, filter: String, options, holds: &dyn Fn(&[String]) -> bool| Case {
+        name,
+        sql: format!("SELECT * FROM bench WHERE {filter}"),
+        options,
         expected: (0..rows)
-            .step_by(rows.div_ceil(REPEATS))
             .map(|index| row(index, rows))
+            .filter(|row| holds(row))
             .collect(),
-    }
+    };
+    let ([equality, abort], plain) = (NAMES, Options::default);
+    vec![
+        case(equality, format!("key = '{}'", key(0)), plain(), &|row| {
+            row[0] == key(0)
+        }),
+        // Every payload is distinct, which is the most work for a membership check.
+        case(
+            abort,
+            "payload = 'absent'".into(),
+            plain().early_abort(true),
+            &|_| false,
+        ),
+    ]
 }

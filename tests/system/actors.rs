@@ -10,7 +10,8 @@ use hushql::local::{self, MemoryTable, Server};
 use hushql::{Bytes, Transport};
 use hushql_common::link::Link;
 use hushql_common::wire::{
-    EncryptedQuery, FailureKind, KeyId, Order, QueryId, Report, Request, Response, TablePart,
+    Decision, EncryptedQuery, FailureKind, KeyId, Order, QueryId, Report, Request, Response,
+    TablePart,
 };
 use hushql_coordinator::{Catalog, Coordinator, Limits, WorkerHandle};
 use hushql_worker::Worker;
@@ -155,6 +156,45 @@ fn a_silent_client_loses_its_seat() {
 }
 
 #[test]
+fn a_client_that_is_silent_or_out_of_turn_in_a_round_frees_its_workers() {
+    let limits = Limits {
+        client_silence: Duration::from_secs(2),
+        ..Limits::default()
+    };
+    for script in ["probe", "reveal"] {
+        let one_task = hushql_worker::Limits {
+            open_tasks: 1,
+            ..Default::default()
+        };
+        let (server, ..) = start_limited(limits, one_task);
+        let mut silent = begin(&server, script);
+        assert!(matches!(
+            next(&mut *silent),
+            Response::Membership(_) | Response::Counts(_)
+        ));
+        assert!(
+            failure(next(&mut *silent))
+                .message
+                .contains("no request came")
+        );
+
+        let mut confused = describe(&server);
+        ask(&mut *confused, query(script));
+        let wrong = if script == "probe" {
+            Decision::Truncate("rank".into())
+        } else {
+            Decision::Scan
+        };
+        assert!(
+            failure(ask(&mut *confused, Request::Decide(wrong)))
+                .message
+                .contains("out of turn")
+        );
+        assert_eq!(reply(run(&server, "rank")).0, RANKS);
+    }
+}
+
+#[test]
 fn a_long_task_holds_up_no_other() {
     let (server, _, events) = start_limited(Limits::default(), Default::default());
     let _long = begin(&server, "wait");
@@ -258,6 +298,7 @@ fn open_task(worker: &dyn WorkerHandle<String>, script: &str, change: fn(&mut Ta
         id: QueryId::random(),
         part,
         query: EncryptedQuery {
+            probe: None,
             plan: script.into(),
             keys: KeyId::of(&KEYS),
             ciphertexts: Vec::new(),

@@ -10,10 +10,12 @@ use hushql::local::Table;
 use hushql::{Bytes, Keys};
 use hushql_circuit::{self as circuit, server};
 use hushql_common::codec;
+use hushql_common::filter::{Condition, Test};
 use hushql_common::plan::{Filter, Output, Plan, Question};
 use hushql_common::schema::Schema;
 use hushql_common::wire::{
-    EncryptedQuery, Failure, KeyId, Order, QueryId, Report, Request, Response, ShardRef, TablePart,
+    Decision, EncryptedQuery, Failure, KeyId, Order, QueryId, Report, Request, Response, ShardRef,
+    TablePart,
 };
 use hushql_lattice::EvaluationKeys;
 use hushql_lattice::secret::SecretKey;
@@ -34,6 +36,7 @@ fn messages() {
     let query = EncryptedQuery {
         plan: plan(&schema, 0, rows()),
         keys: KeyId::of(b""),
+        probe: Some(Bytes::from_static(b"probe")),
         ciphertexts: blobs(),
     };
     let shards = [0, 2]
@@ -52,6 +55,7 @@ fn messages() {
             Request::Describe { table },
             Request::Query(query.clone()),
             Request::Keys(keys.clone()),
+            Request::Decide(Decision::Truncate(query.plan.clone())),
         ],
         |_| true,
     );
@@ -59,6 +63,8 @@ fn messages() {
         &[
             Response::Schema(schema),
             Response::Progress(0.5),
+            Response::Membership(blobs()),
+            Response::Counts(blobs()),
             Response::Reply {
                 ciphertexts: blobs(),
                 workers_used: 1,
@@ -70,6 +76,7 @@ fn messages() {
     let id = QueryId::random();
     frames(
         &[
+            Order::Truncate(query.plan.clone()),
             Order::Match { id, part, query },
             Order::Keys(keys.clone()),
             Order::Select { offset: blobs() },
@@ -95,16 +102,33 @@ fn schemas_and_plans() {
     fuzz("schema", 1500, 32 * MIB, |rng| {
         let schema: Schema = codec::decode(&mutate(rng, &bytes), usize::MAX).ok()?;
         schema.validate().ok()?;
-        let filter = Filter::Equal {
-            column: rng.random_range(0..4),
-        };
+        let filter = Filter::equal(rng.random_range(0..4));
         let output = [Output::Count, rows()].choose(rng)?.clone();
         let plan = circuit::plan(&schema, &Question { filter, output }, [0; 16]).ok()?;
         circuit::forecast(&schema, &plan).ok().map(drop)
     });
 
+    let between = Filter::Condition(Condition {
+        column: 0,
+        test: Test::Between,
+        negated: true,
+    });
+    let filter = Filter::Any(vec![
+        Filter::All(vec![between, Filter::equal(1)]),
+        Filter::All(Vec::new()),
+    ]);
+    let nested = circuit::plan(
+        &schema,
+        &Question {
+            filter,
+            output: rows(),
+        },
+        [0; 16],
+    )
+    .unwrap();
     let plans: Vec<_> = (0..4)
         .flat_map(|column| [Output::Count, rows()].map(|output| plan(&schema, column, output)))
+        .chain([nested])
         .map(|plan| codec::encode(&plan).unwrap())
         .collect();
     fuzz("plan", 20_000, 32 * MIB, |rng| {
@@ -123,6 +147,7 @@ fn schemas_and_plans() {
         };
         let plan: Plan = codec::decode(&plan, usize::MAX).ok()?;
         assert!(server::check_query(&schema, &plan, &[]).is_err());
+        assert!(server::check_probe(&schema, &plan, &[]).is_err());
         assert!(server::offsets(&schema, &plan, &[vec![Bytes::from_static(b"x")]]).is_err());
         circuit::forecast(&schema, &plan).ok().map(drop)
     });
@@ -298,7 +323,7 @@ static REAL: LazyLock<Real> = LazyLock::new(|| {
 
     let Table { schema, shards } = table();
     let (plan, schema) = (plan(&schema, 0, rows()), Arc::new(schema));
-    let vectors = circuit::query_vectors(&schema, &plan, &[schema.key(0, "1")]).unwrap();
+    let vectors = circuit::query_vectors(&plan, &[schema.key(0, "1")]).unwrap();
     let query = secret.encrypt(&vectors, plan.primes).unwrap();
     let query: Vec<_> = query.into_iter().map(Bytes::from).collect();
     let task = server::Task {
@@ -344,6 +369,6 @@ fn rows() -> Output {
 }
 
 fn plan(schema: &Schema, column: usize, output: Output) -> Plan {
-    let filter = Filter::Equal { column };
+    let filter = Filter::equal(column);
     circuit::plan(schema, &Question { filter, output }, [7; 16]).unwrap()
 }

@@ -63,6 +63,7 @@ pub fn query(script: &str) -> Request<String> {
     Request::Query(EncryptedQuery {
         plan: script.into(),
         keys: KeyId::of(&KEYS),
+        probe: (script == "probe").then_some(KEYS),
         ciphertexts: Vec::new(),
     })
 }
@@ -147,6 +148,14 @@ impl hushql_worker::Engine for Scripted {
         Ok((rows, number(rows)))
     }
 
+    fn run_membership(&self, _: Job<Self>, probe: &Bytes) -> Result<Vec<Bytes>, Failure> {
+        Ok(vec![probe.clone()])
+    }
+
+    fn truncate(&self, rows: u8, _: String) -> Result<(u8, Vec<Bytes>), Failure> {
+        Ok((rows, number(rows)))
+    }
+
     fn select(&self, rows: u8, offset: &[Bytes]) -> Result<Vec<Bytes>, Failure> {
         Ok((1..=rows)
             .flat_map(|row| number(offset[0][0] + row))
@@ -167,6 +176,18 @@ impl hushql_coordinator::Engine for Scripted {
 
     fn selects(&self, plan: &String) -> bool {
         plan != "count"
+    }
+
+    fn check_probe(&self, _: &Schema, _: &String, _: &Bytes) -> Result<(), Failure> {
+        Ok(())
+    }
+
+    fn reveals_count(&self, plan: &String) -> bool {
+        plan == "reveal"
+    }
+
+    fn check_truncation(&self, _: &Schema, _: &String, _: &String) -> Result<(), Failure> {
+        Ok(())
     }
 
     fn offsets(&self, _: &Schema, _: &String, totals: &[Vec<Bytes>]) -> Result<Offsets, Failure> {

@@ -35,27 +35,24 @@ impl Engine for Bfv {
         EvaluationKeys::from_bytes(keys).map_err(Failure::invalid)
     }
 
+    fn run_membership(&self, job: Job<Self>, probe: &Bytes) -> Result<Vec<Bytes>, Failure> {
+        task(job).run_membership(probe).map_err(failure)
+    }
+
     fn run_match(
         &self,
         job: Job<Self>,
         query: &[Bytes],
     ) -> Result<(server::Matched, Vec<Bytes>), Failure> {
-        let Job {
-            keys,
-            schema,
-            plan,
-            shards,
-            progress,
-        } = job;
-        server::Task {
-            keys,
-            schema,
-            plan,
-            shards,
-            progress,
-        }
-        .run_match(query)
-        .map_err(failure)
+        task(job).run_match(query).map_err(failure)
+    }
+
+    fn truncate(
+        &self,
+        matched: server::Matched,
+        plan: Plan,
+    ) -> Result<(server::Matched, Vec<Bytes>), Failure> {
+        matched.rearrange(plan).map_err(failure)
     }
 
     fn select(&self, matched: server::Matched, offset: &[Bytes]) -> Result<Vec<Bytes>, Failure> {
@@ -70,6 +67,24 @@ impl Progress for server::Progress {
 
     fn cancel(&self) {
         server::Progress::cancel(self);
+    }
+}
+
+fn task(
+    Job {
+        keys,
+        schema,
+        plan,
+        shards,
+        progress,
+    }: Job<Bfv>,
+) -> server::Task {
+    server::Task {
+        keys,
+        schema,
+        plan,
+        shards,
+        progress,
     }
 }
 

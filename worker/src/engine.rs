@@ -37,11 +37,21 @@ pub trait Engine: Clone + Unpin + Send + Sync + 'static {
     /// Validates and prepares a client's evaluation keys.
     fn load_keys(&self, keys: &[u8]) -> Result<Self::Keys, Failure>;
 
+    /// Evaluates the membership product of the task's rows on a client's probe.
+    fn run_membership(&self, job: Job<Self>, probe: &Bytes) -> Result<Vec<Bytes>, Failure>;
+
     /// Computes F and its partial sums. Also returns the encrypted total.
     fn run_match(
         &self,
         job: Job<Self>,
         query: &[Bytes],
+    ) -> Result<(Self::Matched, Vec<Bytes>), Failure>;
+
+    /// Takes on the client's final plan, and returns the total under it.
+    fn truncate(
+        &self,
+        matched: Self::Matched,
+        plan: Self::Plan,
     ) -> Result<(Self::Matched, Vec<Bytes>), Failure>;
 
     /// Computes G and F' from the encrypted offset, and returns the task's share of R'.

@@ -8,7 +8,7 @@ use actix::{
     Actor, ActorContext, ActorFutureExt, AsyncContext, Context, StreamHandler, WrapFuture,
 };
 use bytes::Bytes;
-use futures::FutureExt;
+use futures::{FutureExt, TryFutureExt};
 use hushql_common::link::{Link, Outbox};
 use hushql_common::wire::{EncryptedQuery, Failure, Order, QueryId, Report, TablePart};
 use hushql_common::{limits, pool};
@@ -35,9 +35,18 @@ struct Running {
 
 enum State<E: Engine> {
     Opened,
-    AwaitingKeys(QueryId, TablePart, EncryptedQuery<E::Plan>),
+    AwaitingKeys(Opening<E::Plan>),
     AwaitingOffset(QueryId, Box<E::Matched>),
     Busy,
+}
+
+/// A stream's first order.
+struct Opening<P> {
+    id: QueryId,
+    part: TablePart,
+    query: EncryptedQuery<P>,
+    /// What to check for membership, if that is the task in place of a match.
+    probe: Option<Bytes>,
 }
 
 impl<E: Engine> Task<E> {
@@ -57,34 +66,82 @@ impl<E: Engine> Task<E> {
     fn obey(&mut self, order: Order<E::Plan>, ctx: &mut Context<Self>) -> Result<(), Failure> {
         match (mem::replace(&mut self.state, State::Busy), order) {
             (State::Opened, Order::Match { id, part, query }) => {
-                self.admit(id)?;
-                part.validate()?;
-                self.worker
-                    .engine
-                    .check_query(&part.schema, &query.plan, &query.ciphertexts)?;
-                match self.worker.keys.get(query.keys) {
-                    Some(keys) => self.start_match(id, part, query, keys, ctx),
-                    None => {
-                        self.state = State::AwaitingKeys(id, part, query);
-                        self.coordinator.send(Report::NeedKeys);
-                    }
-                }
+                self.open(
+                    Opening {
+                        id,
+                        part,
+                        query,
+                        probe: None,
+                    },
+                    ctx,
+                )?;
             }
-            (State::AwaitingKeys(id, part, query), Order::Keys(keys)) => {
+            (
+                State::Opened,
+                Order::Membership {
+                    id,
+                    part,
+                    mut query,
+                },
+            ) => {
+                let probe = query
+                    .probe
+                    .take()
+                    .ok_or_else(|| Failure::invalid("the query has no probe"))?;
+                self.open(
+                    Opening {
+                        id,
+                        part,
+                        query,
+                        probe: Some(probe),
+                    },
+                    ctx,
+                )?;
+            }
+            (State::AwaitingKeys(opening), Order::Keys(keys)) => {
                 if keys.len() > limits::KEY_BYTES {
                     return Err(Failure::invalid("the evaluation keys are over the limit"));
                 }
-                query.keys.verify(&keys)?;
+                opening.query.keys.verify(&keys)?;
                 self.observe(Event::KeysUploaded { bytes: keys.len() });
                 let engine = self.worker.engine.clone();
                 let loading = pool::run(move || engine.load_keys(&keys).map(Arc::new));
-                let keys = self.worker.keys.keep(query.keys, loading.boxed().shared());
-                self.start_match(id, part, query, keys, ctx);
+                let keys = self
+                    .worker
+                    .keys
+                    .keep(opening.query.keys, loading.boxed().shared());
+                self.start(opening, keys, ctx);
+            }
+            (State::AwaitingOffset(id, matched), Order::Truncate(plan)) => {
+                tracing::info!(query = %id, "truncation started");
+                let truncating = self.next_turn(move |engine| engine.truncate(*matched, plan));
+                self.report_total(id, true, truncating, ctx);
             }
             (State::AwaitingOffset(id, matched), Order::Select { offset }) => {
-                self.start_select(id, *matched, offset, ctx);
+                tracing::info!(query = %id, "select started");
+                let selecting = self.next_turn(move |engine| engine.select(*matched, &offset));
+                self.report_share(selecting, ctx);
             }
             _ => return Err(Failure::invalid("an order came out of turn")),
+        }
+        Ok(())
+    }
+
+    fn open(&mut self, opening: Opening<E::Plan>, ctx: &mut Context<Self>) -> Result<(), Failure> {
+        let Opening {
+            id, part, query, ..
+        } = &opening;
+        self.admit(*id)?;
+        part.validate()?;
+        self.worker
+            .engine
+            .check_query(&part.schema, &query.plan, &query.ciphertexts)?;
+        match self.worker.keys.get(query.keys) {
+            Some(keys) => self.start(opening, keys, ctx),
+            None => {
+                self.state = State::AwaitingKeys(opening);
+                self.coordinator.send(Report::NeedKeys);
+            }
         }
         Ok(())
     }
@@ -103,19 +160,27 @@ impl<E: Engine> Task<E> {
         Ok(())
     }
 
-    fn start_match(
+    fn start(
         &mut self,
-        id: QueryId,
-        part: TablePart,
-        query: EncryptedQuery<E::Plan>,
+        Opening {
+            id,
+            part,
+            query,
+            probe,
+        }: Opening<E::Plan>,
         keys: LoadingKeys<E>,
         ctx: &mut Context<Self>,
     ) {
         let (table, shards) = (&part.schema.table, part.shards.len());
-        tracing::info!(query = %id, table, version = part.version, shards, "match started");
+        let phase = if probe.is_some() {
+            "membership"
+        } else {
+            "match"
+        };
+        tracing::info!(query = %id, table, version = part.version, shards, "{phase} started");
         let selects = self.worker.engine.selects(&query.plan);
         let (worker, progress) = (self.worker.clone(), self.progress.clone());
-        let matching = async move {
+        let ready = async move {
             let (keys, shards) = futures::try_join!(keys, worker.shards.fetch(&part))?;
             let job = Job {
                 keys,
@@ -124,13 +189,41 @@ impl<E: Engine> Task<E> {
                 shards,
                 progress,
             };
-            let (turn, engine) = (worker.pools.first_turn().await?, worker.engine);
-            turn.run(move || engine.run_match(job, &query.ciphertexts))
-                .await
+            Ok::<_, Failure>((worker.pools.first_turn().await?, worker.engine, job))
         };
+        if let Some(probe) = probe {
+            let checking = ready.and_then(|(turn, engine, job)| {
+                turn.run(move || engine.run_membership(job, &probe))
+            });
+            self.report_share(checking, ctx);
+        } else {
+            let matching = ready.and_then(|(turn, engine, job)| {
+                turn.run(move || engine.run_match(job, &query.ciphertexts))
+            });
+            self.report_total(id, selects, matching, ctx);
+        }
+    }
+
+    fn next_turn<T: Send + 'static, F>(
+        &self,
+        work: F,
+    ) -> impl Future<Output = Result<T, Failure>> + use<E, T, F>
+    where
+        F: FnOnce(E) -> Result<T, Failure> + Send + 'static,
+    {
+        let (engine, pools) = (self.worker.engine.clone(), self.worker.pools.clone());
+        async move { pools.next_turn().await?.run(move || work(engine)).await }
+    }
+
+    fn report_total(
+        &self,
+        id: QueryId,
+        selects: bool,
+        work: impl Future<Output = Result<(E::Matched, Vec<Bytes>), Failure>> + 'static,
+        ctx: &mut Context<Self>,
+    ) {
         ctx.spawn(
-            matching
-                .into_actor(self)
+            work.into_actor(self)
                 .map(move |outcome, task, ctx| match outcome {
                     Ok((matched, total)) => {
                         if selects {
@@ -146,22 +239,13 @@ impl<E: Engine> Task<E> {
         );
     }
 
-    fn start_select(
-        &mut self,
-        id: QueryId,
-        matched: E::Matched,
-        offset: Vec<Bytes>,
+    fn report_share(
+        &self,
+        work: impl Future<Output = Result<Vec<Bytes>, Failure>> + 'static,
         ctx: &mut Context<Self>,
     ) {
-        tracing::info!(query = %id, "select started");
-        let (engine, pools) = (self.worker.engine.clone(), self.worker.pools.clone());
-        let selecting = async move {
-            let turn = pools.next_turn().await?;
-            turn.run(move || engine.select(matched, &offset)).await
-        };
         ctx.spawn(
-            selecting
-                .into_actor(self)
+            work.into_actor(self)
                 .map(|outcome, task, ctx| match outcome {
                     Ok(share) => {
                         task.finish(ctx);
