@@ -2,6 +2,7 @@
 
 mod access;
 mod bench;
+mod classic;
 mod console;
 mod exit;
 mod explain;
@@ -47,6 +48,8 @@ enum Command {
     Status(status::StatusArgs),
     /// Succeed if a coordinator or worker is up and not draining
     Health(status::StatusArgs),
+    /// Run the paper's own two schemes on a few records, for study: they are insecure
+    Classic(classic::ClassicArgs),
     /// Measure what a query costs on this machine
     Bench(bench::BenchArgs),
 }
@@ -70,6 +73,7 @@ fn main() -> ExitCode {
         Command::Worker(args) => serve::worker::run(args),
         Command::Status(args) => status::status(args),
         Command::Health(args) => status::health(args),
+        Command::Classic(args) => classic::run(args),
         Command::Bench(args) => Ok(bench::run(args)?),
     }))
 }

@@ -1,6 +1,7 @@
 //! Tests of the whole system, in one binary so that it is linked once and makes one key.
 
 mod actors;
+mod classic;
 mod command;
 mod faults;
 mod fuzz;
@@ -8,6 +9,7 @@ mod guards;
 mod privacy;
 mod processes;
 mod retries;
+mod rounds;
 mod scripted;
 mod soak;
 mod support;
