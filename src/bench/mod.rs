@@ -84,8 +84,10 @@ fn measure(client: &Client, keys: &Keys, case: &table::Case) -> Result<Measureme
     let query = client.prepare(&case.sql, &case.options)?;
     let (mut scan_started, mut server_seconds) = (None, 0.0);
     let answer = query.run_with_progress(keys, |progress| match progress {
-        Progress::Encrypting => restart_peak_memory(),
-        Progress::Scanning(_) => _ = scan_started.get_or_insert_with(ProcessTime::now),
+        Progress::Scanning(_) if scan_started.is_none() => {
+            restart_peak_memory();
+            scan_started = Some(ProcessTime::now());
+        }
         Progress::Decrypting => {
             server_seconds = scan_started.map_or(0.0, |time| time.elapsed().as_secs_f64())
         }
