@@ -141,7 +141,8 @@ impl<P: Protocol> hushql_worker::Engine for Engine<P> {
     type Matched = Matched<P>;
     type Progress = Unwatched;
 
-    const KEY_MEMORY: usize = 1;
+    /// There is one key, which is empty, so a cache needs room for no more.
+    const KEY_MEMORY: usize = hushql_common::limits::KEY_CACHE_BYTES;
 
     fn check_query(&self, schema: &Schema, plan: &Plan<P>, query: &[Bytes]) -> Served<()> {
         hushql_coordinator::Engine::check_query(self, schema, plan, query)
