@@ -74,6 +74,7 @@ pub fn load(args: LoadArgs) -> Result<(), CommandError> {
         mode,
         null: args.null,
         shard_rows: args.shard_rows,
+        ..LoadOptions::default()
     };
     let bar = progress_bar(args.file.metadata().map_or(0, |file| file.len()));
     let (rows, table) = block_on(async {

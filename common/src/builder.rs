@@ -1,23 +1,39 @@
 //! Rows in, shards and a schema out.
 
+mod infer;
+mod join;
+
 use std::mem;
 use std::sync::Arc;
 
-use crate::schema::{Column, Kind, MAX_ROW_BYTES, ORDINAL_LIMIT, Schema, SchemaError};
+use crate::schema::{Column, Kind, MAX_ROW_BYTES, Schema, SchemaError};
 use crate::shard::{Shard, Table};
-use crate::value::{Decimal, day_number, normalise, times_power_of_ten};
+use crate::value::{Spelling, Type, normalise};
+pub use infer::Finding;
+use infer::Inference;
 
 /// Cuts a stream of rows into shards, holding one at a time, and infers each column's kind from
 /// all its cells.
 #[derive(Debug)]
 pub struct TableBuilder {
     schema: Schema,
-    /// `None` while a column has had only NULLs.
-    kinds: Vec<Option<Kind>>,
+    columns: Vec<Inference>,
+    point_in_doubt: bool,
     shard: Shard,
     shard_rows: usize,
     /// The rows at which the shard in hand is complete.
     cut_at: usize,
+}
+
+/// What is known about a table's cells before they are read.
+#[derive(Clone, Debug, Default)]
+pub struct Interpretation {
+    /// How all numbers and dates are written.
+    pub spelling: Spelling,
+    /// Columns whose type is not to be inferred, by name.
+    pub types: Vec<(String, Type)>,
+    /// Whether the file is of a sort in which `1.234` may well be a thousand and more.
+    pub point_in_doubt: bool,
 }
 
 /// Why rows do not make a table.
@@ -37,6 +53,41 @@ pub enum BuildError {
     /// Shards of zero rows were asked for.
     #[error("a shard must hold at least one row")]
     ShardRows,
+    /// A type was given for a column that is not there.
+    #[error("--type names the column {0:?}, which is not in the header")]
+    NoSuchColumn(String),
+    /// A cell is not of the type that its column was given.
+    #[error(
+        "{cell:?} in the column {column:?} is not a {declared} as the column spells them; if it means NULL, use --null"
+    )]
+    NotOfType {
+        /// The column's name.
+        column: String,
+        /// The start of the cell.
+        cell: String,
+        /// The column's type.
+        declared: Type,
+    },
+    /// Nothing says whether the day or the month comes first.
+    #[error(
+        "the dates in the column {column:?}, such as {cell:?}, may have the day or the month first; use --date-order dmy or --date-order mdy"
+    )]
+    AmbiguousDates {
+        /// The column's name.
+        column: String,
+        /// A cell with two meanings.
+        cell: String,
+    },
+    /// Nothing says which mark is decimal and which groups thousands.
+    #[error(
+        "the numbers in the column {column:?}, such as {cell:?}, may have decimals or thousands; use --decimal point or --decimal comma"
+    )]
+    AmbiguousNumbers {
+        /// The column's name.
+        column: String,
+        /// A cell with two meanings.
+        cell: String,
+    },
 }
 
 impl TableBuilder {
@@ -54,6 +105,8 @@ impl TableBuilder {
             name: name.trim().into(),
             widest: 0,
             kind: Kind::Text,
+            spelling: Spelling::default(),
+            stray: None,
         };
         let schema = Schema {
             table: name.into(),
@@ -63,11 +116,12 @@ impl TableBuilder {
             null: null.map(|marker| normalise(marker).into_owned()),
         };
         schema.validate()?;
-        let (kinds, shard) = (vec![None; header.len()], Shard::empty(0, header.len()));
+
         Ok(Self {
             schema,
-            kinds,
-            shard,
+            columns: vec![Inference::default(); header.len()],
+            point_in_doubt: false,
+            shard: Shard::empty(0, header.len()),
             shard_rows,
             cut_at: shard_rows,
         })
@@ -78,9 +132,35 @@ impl TableBuilder {
         self.cut_at = rows;
     }
 
-    /// Each column's kind so far, or `None` if it has had only NULLs.
-    pub fn kinds(&self) -> &[Option<Kind>] {
-        &self.kinds
+    /// Says how to read the cells. Call it before the first row.
+    pub fn interpret(&mut self, interpretation: &Interpretation) -> Result<(), BuildError> {
+        self.point_in_doubt = interpretation.point_in_doubt;
+        for column in &mut self.columns {
+            column.spelling = interpretation.spelling;
+        }
+        for (name, declared) in &interpretation.types {
+            let find = |fold: fn(&str) -> String| {
+                let mut columns = self.schema.columns.iter();
+                columns.position(|column| fold(&normalise(&column.name)) == fold(&normalise(name)))
+            };
+            let index = find(str::to_owned).or_else(|| find(str::to_lowercase));
+            let index = index.ok_or_else(|| BuildError::NoSuchColumn(name.clone()))?;
+            self.columns[index].declared = Some(*declared);
+        }
+        Ok(())
+    }
+
+    /// Reads the cells as those of earlier rows were read, where [`Self::interpret`] left it open.
+    pub fn follow(&mut self, earlier: impl Iterator<Item = Finding>) {
+        for (column, earlier) in self.columns.iter_mut().zip(earlier) {
+            column.spelling = column.spelling.or(earlier.spelling);
+            column.declared = column.declared.or(earlier.declared);
+        }
+    }
+
+    /// What each column has held so far. It fails if one can still be read in two ways.
+    pub fn findings(&self) -> Result<Vec<Finding>, BuildError> {
+        infer::settle(&self.columns, &self.schema.columns, self.point_in_doubt)
     }
 
     /// Adds a row, and returns the shard that it completes, if any. A refused row changes nothing.
@@ -91,19 +171,30 @@ impl TableBuilder {
         let (found, bytes) = cells.clone().fold((0, 0), |(count, bytes), cell| {
             (count + 1, bytes + cell.len())
         });
-        let expected = self.kinds.len();
+        let expected = self.columns.len();
         if found != expected {
             return Err(BuildError::Ragged { found, expected });
         }
         if bytes > MAX_ROW_BYTES {
             return Err(SchemaError::RowTooLong(bytes).into());
         }
+        for (index, cell) in cells.clone().enumerate() {
+            if let Some(declared) = self.columns[index].declared
+                && let Some(text) = self.schema.content(cell)
+                && !self.columns[index].admits(&text)
+            {
+                return Err(BuildError::NotOfType {
+                    column: self.schema.columns[index].name.clone(),
+                    cell: text.chars().take(40).collect(),
+                    declared,
+                });
+            }
+        }
         for (index, cell) in cells.enumerate() {
-            if self.kinds[index] != Some(Kind::Text)
+            if !self.columns[index].is_text()
                 && let Some(text) = self.schema.content(cell)
             {
-                let kind = kind_of(&text);
-                self.kinds[index] = Some(self.kinds[index].map_or(kind, |seen| seen.join(kind)));
+                self.columns[index].observe(&text);
             }
             let column = &mut self.schema.columns[index];
             column.widest = column.widest.max(cell.len() as u32);
@@ -116,12 +207,13 @@ impl TableBuilder {
     }
 
     /// The schema, and the last shard if any rows are left over.
-    pub fn finish(mut self) -> (Schema, Option<Shard>) {
+    pub fn finish(mut self) -> Result<(Schema, Option<Shard>), BuildError> {
+        let findings = self.findings()?;
         let last = (self.shard.rows() > 0).then(|| self.take_shard());
-        for (column, kind) in self.schema.columns.iter_mut().zip(self.kinds) {
-            column.kind = kind.unwrap_or(Kind::Text);
+        for (column, finding) in self.schema.columns.iter_mut().zip(findings) {
+            *column = finding.column(mem::take(&mut column.name), column.widest);
         }
-        (self.schema, last)
+        Ok((self.schema, last))
     }
 
     fn take_shard(&mut self) -> Shard {
@@ -129,7 +221,7 @@ impl TableBuilder {
         self.shard.shrink_to_fit();
         mem::replace(
             &mut self.shard,
-            Shard::empty(self.schema.rows, self.kinds.len()),
+            Shard::empty(self.schema.rows, self.columns.len()),
         )
     }
 }
@@ -147,83 +239,16 @@ impl Table {
         for row in rows {
             shards.extend(builder.push(row.iter().map(String::as_str))?.map(Arc::new));
         }
-        let (schema, last) = builder.finish();
+        let (schema, last) = builder.finish()?;
         shards.extend(last.map(Arc::new));
         Ok(Self { schema, shards })
     }
 }
 
-impl Kind {
-    /// The narrowest kind that holds the values of both. The order of joining makes no difference,
-    /// so a table loaded in pieces has the kinds of one loaded at once.
-    pub fn join(self, other: Self) -> Self {
-        match (self, other) {
-            (Self::Number { .. } | Self::WideNumber, Self::Number { .. } | Self::WideNumber) => {
-                join_numbers(self, other).unwrap_or(Self::WideNumber)
-            }
-            (
-                Self::Date {
-                    least: a,
-                    span: a_span,
-                },
-                Self::Date {
-                    least: b,
-                    span: b_span,
-                },
-            ) => {
-                let least = a.min(b);
-                let greatest = a.saturating_add(a_span).max(b.saturating_add(b_span));
-                Self::Date {
-                    least,
-                    span: greatest - least,
-                }
-            }
-            _ => Self::Text,
-        }
-    }
-}
-
-/// The narrowest kind that holds `text`.
-fn kind_of(text: &str) -> Kind {
-    let Some(number) = Decimal::parse(text) else {
-        return day_number(text).map_or(Kind::Text, |least| Kind::Date { least, span: 0 });
-    };
-    let exact = u8::try_from(number.places()).ok().and_then(|scale| {
-        let least = number.scaled(scale)?;
-        Some(Kind::Number {
-            scale,
-            least,
-            span: 0,
-        })
-    });
-    exact.unwrap_or(Kind::WideNumber)
-}
-
-/// `None` if the numbers together have no ordinals.
-fn join_numbers(a: Kind, b: Kind) -> Option<Kind> {
-    let (Kind::Number { scale: a_scale, .. }, Kind::Number { scale: b_scale, .. }) = (a, b) else {
-        return None;
-    };
-    let scale = a_scale.max(b_scale);
-    let ((a_least, a_greatest), (b_least, b_greatest)) = (range(a, scale)?, range(b, scale)?);
-    let least = a_least.min(b_least);
-    let span = a_greatest.max(b_greatest).abs_diff(least);
-    (span < ORDINAL_LIMIT).then_some(Kind::Number { scale, least, span })
-}
-
-/// The least and greatest of some numbers, in units of 10^-`finer_scale`, if they fit.
-fn range(numbers: Kind, finer_scale: u8) -> Option<(i128, i128)> {
-    let Kind::Number { scale, least, span } = numbers else {
-        return None;
-    };
-    let rescale = |units| times_power_of_ten(units, usize::from(finer_scale - scale));
-    Some((rescale(least)?, rescale(least.checked_add_unsigned(span)?)?))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::schema::{Domain, Key};
+    use crate::schema::{Domain, Key, ORDINAL_LIMIT};
 
     fn table(cells: &[&str], shard_rows: usize) -> Table {
         let rows = cells.iter().map(|cell| vec![cell.to_string()]);
@@ -303,6 +328,6 @@ mod tests {
             builder.push([&*long].into_iter()),
             Err(SchemaError::RowTooLong(60_001).into())
         );
-        assert_eq!(builder.finish(), (table(&[], 9).schema, None));
+        assert_eq!(builder.finish(), Ok((table(&[], 9).schema, None)));
     }
 }

@@ -1,12 +1,13 @@
 //! A table's public description, and the keys by which its cells are compared.
 
 use std::borrow::Cow;
+use std::cmp::Ordering;
 use std::collections::HashSet;
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::value::{Decimal, day_number, normalise};
+use crate::value::{DAY_SECONDS, Decimal, Moment, Spelling, normalise, plain_cell, plain_constant};
 
 /// The most columns that a table may have.
 pub const MAX_COLUMNS: usize = 1024;
@@ -14,6 +15,8 @@ pub const MAX_COLUMNS: usize = 1024;
 pub const MAX_ROW_BYTES: usize = 60_000;
 /// The most bytes in a table's name or its NULL marker.
 pub const MAX_LABEL_BYTES: usize = 255;
+/// The most bytes in a [`Column::stray`].
+pub const MAX_STRAY_BYTES: usize = 32;
 /// Every ordinal is below this.
 pub(crate) const ORDINAL_LIMIT: u128 = 1 << 126;
 
@@ -41,6 +44,10 @@ pub struct Column {
     pub widest: u32,
     /// What its cells hold, NULLs aside.
     pub kind: Kind,
+    /// How its numbers and dates are written.
+    pub spelling: Spelling,
+    /// A short cell, such as `NA`, that alone keeps a column of numbers or dates text.
+    pub stray: Option<String>,
 }
 
 /// What a column holds, as inferred from all its cells.
@@ -59,13 +66,31 @@ pub enum Kind {
     },
     /// Exact decimals that are too long or too far apart to have ordinals.
     WideNumber,
-    /// `YYYY-MM-DD` dates.
+    /// Dates.
     Date {
         /// The earliest date, in days from 0001-01-01.
         least: u32,
         /// The days from the earliest date to the latest.
         span: u32,
     },
+    /// Moments in UTC, counted in units of 10^-`scale` seconds from the start of 0001-01-01.
+    Timestamp {
+        /// The most decimal places that a cell's seconds need.
+        scale: u8,
+        /// The earliest moment, in units.
+        least: i128,
+        /// The latest moment less the earliest, in units.
+        span: u128,
+    },
+}
+
+/// Where a constant falls among a column's ordinals. It is a secret, so `Debug` withholds it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Rank {
+    /// How many of the ordinals `0..=largest` are less than the constant.
+    pub below: u128,
+    /// How many are less than it or equal to it.
+    pub at_most: u128,
 }
 
 /// The kind of key that a column's cells have.
@@ -115,19 +140,52 @@ pub enum SchemaError {
 impl Schema {
     /// The kind of key that a column has.
     pub fn domain(&self, column: usize) -> Domain {
-        match self.columns.get(column).map(|column| column.kind) {
-            Some(Kind::Number { span, .. }) => Domain::Ordinal { largest: span },
-            Some(Kind::Date { span, .. }) => Domain::Ordinal {
-                largest: span.into(),
-            },
-            Some(Kind::Text | Kind::WideNumber) | None => Domain::Hashed,
+        match self
+            .columns
+            .get(column)
+            .and_then(|column| column.kind.bounds())
+        {
+            Some((_, largest)) => Domain::Ordinal { largest },
+            None => Domain::Hashed,
         }
     }
 
-    /// A cell's key, or `None` for NULL and for a value that the column cannot hold.
+    /// The key of a cell in the file's spelling, or `None` for NULL and for a value that the
+    /// column cannot hold.
     pub fn key<'a>(&self, column: usize, cell: &'a str) -> Option<Key<'a>> {
         let text = self.content(cell)?;
-        self.columns.get(column)?.kind.key(text)
+        let Column { kind, spelling, .. } = self.columns.get(column)?;
+        match kind {
+            Kind::Text => Some(Key::Text(text)),
+            Kind::Number { .. } | Kind::WideNumber => {
+                let plain = plain_cell(&text, spelling.decimal.unwrap_or_default(), true)?;
+                kind.number_key(Decimal::parse(&plain)?)
+            }
+            Kind::Date { .. } | Kind::Timestamp { .. } => {
+                let moment = Moment::parse(&text, spelling.order.unwrap_or_default(), true)?;
+                kind.rank_moment(moment)?.key()
+            }
+        }
+    }
+
+    /// Whether a cell is NULL.
+    pub fn is_null(&self, cell: &str) -> bool {
+        self.content(cell).is_none()
+    }
+
+    /// Orders two cells of a column by value, and text by code point. NULLs come first.
+    pub fn compare(&self, column: usize, a: &str, b: &str) -> Ordering {
+        let kind = self.columns.get(column).map(|column| column.kind);
+        match (self.key(column, a), self.key(column, b)) {
+            (Some(Key::Ordinal(a)), Some(Key::Ordinal(b))) => a.cmp(&b),
+            (Some(Key::Text(a)), Some(Key::Text(b))) => {
+                match (kind, Decimal::parse(&a), Decimal::parse(&b)) {
+                    (Some(Kind::WideNumber), Some(a), Some(b)) => a.compare(b),
+                    _ => a.cmp(&b),
+                }
+            }
+            (a, b) => a.is_some().cmp(&b.is_some()),
+        }
     }
 
     /// Checks the limits that the rest of hushql relies on. Call it on any schema from a peer.
@@ -151,12 +209,22 @@ impl Schema {
             return Err(SchemaError::RowTooLong(longest));
         }
         let mut names = HashSet::new();
-        for Column { name, widest, kind } in &self.columns {
+        for Column {
+            name,
+            widest,
+            kind,
+            stray,
+            ..
+        } in &self.columns
+        {
             if !names.insert(normalise(name)) {
                 return Err(SchemaError::RepeatedName(name.clone()));
             }
             if *widest > self.longest_row
-                || matches!(kind, Kind::Number { span, .. } if *span >= ORDINAL_LIMIT)
+                || kind.bounds().is_some_and(|(_, span)| span >= ORDINAL_LIMIT)
+                || stray
+                    .as_ref()
+                    .is_some_and(|cell| cell.len() > MAX_STRAY_BYTES)
             {
                 return Err(SchemaError::Impossible(name.clone()));
             }
@@ -172,19 +240,104 @@ impl Schema {
 }
 
 impl Kind {
-    /// The key of a normalised value, or `None` if no cell of such a column can equal it.
-    /// Unlike [`Schema::key`], it knows nothing of the NULL marker.
+    /// The key of a normalised constant in SQL's spelling, or `None` if no cell of such a column
+    /// can equal it. Unlike [`Schema::key`], it knows nothing of the NULL marker.
     pub fn key(self, text: Cow<'_, str>) -> Option<Key<'_>> {
         match self {
             Self::Text => Some(Key::Text(text)),
-            Self::WideNumber => Some(Key::Text(Decimal::parse(&text)?.canonical().into())),
-            Self::Number { scale, least, span } => {
-                ordinal(Decimal::parse(&text)?.scaled(scale)?, least, span)
-            }
-            Self::Date { least, span } => {
-                ordinal(day_number(&text)?.into(), least.into(), span.into())
+            Self::WideNumber => self.number_key(Decimal::parse(&plain_constant(text.trim())?)?),
+            _ => self.rank(&text)?.key(),
+        }
+    }
+
+    /// Where a constant in SQL's spelling falls among the ordinals: a number of any size or
+    /// precision, or an ISO date or timestamp. `None` if it is not of the column's type, or the
+    /// column has no ordinals.
+    pub fn rank(self, text: &str) -> Option<Rank> {
+        let text = text.trim();
+        match self {
+            Self::Number { .. } => self.rank_number(Decimal::parse(&plain_constant(text)?)?),
+            _ => self.rank_moment(Moment::parse_constant(text)?),
+        }
+    }
+
+    /// The least value and the largest ordinal, if there are ordinals.
+    fn bounds(self) -> Option<(i128, u128)> {
+        match self {
+            Self::Text | Self::WideNumber => None,
+            Self::Date { least, span } => Some((least.into(), span.into())),
+            Self::Number { least, span, .. } | Self::Timestamp { least, span, .. } => {
+                Some((least, span))
             }
         }
+    }
+
+    fn number_key(self, number: Decimal<'_>) -> Option<Key<'static>> {
+        match self {
+            Self::WideNumber => Some(Key::Text(number.canonical().into())),
+            _ => self.rank_number(number)?.key(),
+        }
+    }
+
+    fn rank_number(self, number: Decimal<'_>) -> Option<Rank> {
+        let Self::Number { scale, span, .. } = self else {
+            return None;
+        };
+        match number.floor(scale) {
+            Some(floor) => self.rank_units(floor, number.places() <= scale.into()),
+            None if number.is_negative() => Some(Rank::between(0)),
+            None => Some(Rank::between(span.saturating_add(1))),
+        }
+    }
+
+    fn rank_moment(self, moment: Moment<'_>) -> Option<Rank> {
+        match self {
+            Self::Date { .. } => self.rank_units(
+                moment.seconds.div_euclid(DAY_SECONDS).into(),
+                moment.seconds % DAY_SECONDS == 0 && moment.places() == 0,
+            ),
+            Self::Timestamp { scale, .. } => {
+                self.rank_units(moment.floor(scale)?, moment.places() <= scale.into())
+            }
+            _ => None,
+        }
+    }
+
+    /// The rank of `floor`, or of a value between it and the next if it is not `exact`.
+    fn rank_units(self, floor: i128, exact: bool) -> Option<Rank> {
+        let (least, span) = self.bounds()?;
+        let distance = floor.abs_diff(least);
+        let at_most = distance.min(span).saturating_add(1);
+        Some(if floor < least {
+            Rank::between(0)
+        } else if exact && distance <= span {
+            Rank {
+                below: distance,
+                at_most,
+            }
+        } else {
+            Rank::between(at_most)
+        })
+    }
+}
+
+impl Rank {
+    /// The rank of a constant that equals no ordinal.
+    fn between(below: u128) -> Self {
+        Self {
+            below,
+            at_most: below,
+        }
+    }
+
+    fn key(self) -> Option<Key<'static>> {
+        (self.below < self.at_most).then_some(Key::Ordinal(self.below))
+    }
+}
+
+impl fmt::Debug for Rank {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Rank(..)")
     }
 }
 
@@ -204,99 +357,5 @@ impl fmt::Debug for Key<'_> {
     }
 }
 
-fn ordinal(value: i128, least: i128, span: u128) -> Option<Key<'static>> {
-    let distance = value.abs_diff(least);
-    (value >= least && distance <= span).then_some(Key::Ordinal(distance))
-}
-
 #[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn schema(kind: Kind) -> Schema {
-        Schema {
-            table: "t".into(),
-            rows: 1,
-            longest_row: 8,
-            columns: vec![Column {
-                name: "a".into(),
-                widest: 8,
-                kind,
-            }],
-            null: Some("NA".into()),
-        }
-    }
-
-    #[test]
-    fn ordinals_stay_within_the_domain() {
-        let schema = schema(Kind::Number {
-            scale: 1,
-            least: -15,
-            span: 30,
-        });
-        assert_eq!(schema.domain(0), Domain::Ordinal { largest: 30 });
-        assert_eq!(schema.key(0, "-1.5"), Some(Key::Ordinal(0)));
-        assert_eq!(schema.key(0, " 1.500 "), Some(Key::Ordinal(30)));
-        for cell in ["-1.6", "1.6", "0.05", "x", "", " NA", &"9".repeat(99)] {
-            assert_eq!(schema.key(0, cell), None, "{cell}");
-        }
-        assert_eq!(schema.key(1, "0"), None);
-    }
-
-    #[test]
-    fn extreme_bounds_from_a_peer_do_not_overflow() {
-        for (scale, least) in [(0, i128::MIN), (0, i128::MAX), (255, 0)] {
-            let schema = schema(Kind::Number {
-                scale,
-                least,
-                span: 5,
-            });
-            assert_eq!((schema.key(0, "7"), schema.key(0, "-7")), (None, None));
-        }
-    }
-
-    #[test]
-    fn debug_withholds_the_value() {
-        assert_eq!(
-            format!("{:?}", schema(Kind::Text).key(0, "secret")),
-            "Some(Key(..))"
-        );
-    }
-
-    #[test]
-    fn validation_names_the_fault() {
-        let fault = |damage: fn(&mut Schema)| {
-            let mut schema = schema(Kind::Text);
-            damage(&mut schema);
-            schema.validate().err()
-        };
-        let impossible = Some(SchemaError::Impossible("a".into()));
-        assert_eq!(fault(|_| ()), None);
-        assert_eq!(fault(|s| s.table.clear()), Some(SchemaError::TableName));
-        assert_eq!(
-            fault(|s| s.null = Some("x".repeat(256))),
-            Some(SchemaError::NullMarker)
-        );
-        assert_eq!(
-            fault(|s| s.columns.clear()),
-            Some(SchemaError::ColumnCount(0))
-        );
-        assert_eq!(
-            fault(|s| s.longest_row = 60_001),
-            Some(SchemaError::RowTooLong(60_001))
-        );
-        assert_eq!(fault(|s| s.columns[0].widest = 9), impossible);
-        assert_eq!(
-            fault(|s| s.columns[0].kind = Kind::Number {
-                scale: 0,
-                least: 0,
-                span: 1 << 126
-            }),
-            impossible
-        );
-        assert_eq!(
-            fault(|s| s.columns.extend_from_within(..)),
-            Some(SchemaError::RepeatedName("a".into()))
-        );
-    }
-}
+mod tests;

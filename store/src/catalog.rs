@@ -30,6 +30,8 @@ pub struct TableInfo {
     pub rows: u64,
     /// The number of shards.
     pub shards: usize,
+    /// Its columns and their types.
+    pub schema: Schema,
 }
 
 /// The newest state of a table. Version 0 stands for a name that was never used.
@@ -204,6 +206,7 @@ impl TableInfo {
             version,
             rows: table.rows(),
             shards: table.shards.len(),
+            schema: table.schema(),
         }
     }
 }

@@ -1,15 +1,15 @@
 //! Writes rows as shards, and then commits them as one new version.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
-use hushql_common::builder::TableBuilder;
+use hushql_common::builder::{Finding, Interpretation, TableBuilder};
 use hushql_common::shard::{DEFAULT_SHARD_ROWS, Shard};
 use hushql_common::value::normalise;
 
 use crate::catalog::Latest;
-use crate::format::manifest::{ShardEntry, StoredTable};
+use crate::format::manifest::{ShardEntry, StoredColumn, StoredTable};
 use crate::format::shard;
 use crate::layout::{TableFolder, check_new_name, shard_file, unique_id};
 use crate::{Store, StoreError, TableInfo};
@@ -38,12 +38,17 @@ pub struct LoadOptions {
     pub null: Option<String>,
     /// The rows in a full shard. By default an append keeps the table's.
     pub shard_rows: Option<usize>,
+    /// How to read the cells. An append keeps the table's spellings and types.
+    pub interpretation: Interpretation,
+    /// How the file was opened, which [`Store::file_settings`] recalls.
+    pub file_settings: BTreeMap<String, String>,
 }
 
 /// A load under way, which holds at most two shards. Nobody sees its rows until [`Self::commit`].
 #[derive(Debug)]
 pub struct Load {
     builder: TableBuilder,
+    file_settings: BTreeMap<String, String>,
     staged: Staged,
 }
 
@@ -66,6 +71,12 @@ struct Staged {
 }
 
 impl Store {
+    /// The [`LoadOptions::file_settings`] of a table's loads, or none if there is no such table.
+    pub async fn file_settings(&self, name: &str) -> Result<BTreeMap<String, String>, StoreError> {
+        let Latest { table, .. } = self.latest(&TableFolder::of(&normalise(name))).await?;
+        Ok(table.map(|table| table.file_settings).unwrap_or_default())
+    }
+
     /// Starts loading a table with these columns.
     pub async fn load(
         &self,
@@ -93,8 +104,11 @@ impl Store {
             .or(extended.map(|table| table.shard_rows))
             .unwrap_or(DEFAULT_SHARD_ROWS);
         let mut builder = TableBuilder::new(&name, header, null, shard_rows)?;
+        builder.interpret(&options.interpretation)?;
         if let Some(table) = extended {
             check_same_shape(table, header, null)?;
+            builder.follow(table.columns.iter().map(StoredColumn::finding));
+            check_same_reading(table, builder.findings()?.into_iter())?;
             if let Some(last) = table
                 .shards
                 .last()
@@ -114,7 +128,11 @@ impl Store {
             body: Vec::new(),
             files: Vec::new(),
         };
-        Ok(Load { builder, staged })
+        Ok(Load {
+            builder,
+            file_settings: options.file_settings.clone(),
+            staged,
+        })
     }
 }
 
@@ -134,12 +152,22 @@ impl Load {
     pub async fn commit(self) -> Result<TableInfo, StoreError> {
         let Self {
             builder,
+            file_settings,
             mut staged,
         } = self;
-        let kinds = builder.kinds().to_vec();
-        let (schema, last) = builder.finish();
+        let built = builder
+            .findings()
+            .and_then(|findings| Ok((findings, builder.finish()?)));
+        let (findings, (schema, last)) = match built {
+            Ok(built) => built,
+            Err(error) => {
+                staged.discard().await;
+                return Err(error.into());
+            }
+        };
         let rows = schema.rows;
-        let loaded = StoredTable::new(schema, &kinds, staged.shard_rows);
+        let mut loaded = StoredTable::new(schema, findings, staged.shard_rows);
+        loaded.file_settings = file_settings;
         if let Err(error) = staged.finish(last, rows).await {
             staged.discard().await;
             return Err(error);
@@ -235,6 +263,7 @@ impl Staged {
                     .map(|column| column.name.as_str())
                     .collect();
                 check_same_shape(&table, &header, loaded.null.as_deref())?;
+                check_same_reading(&table, loaded.columns.iter().map(StoredColumn::finding))?;
                 self.attach_head(&mut table).await?;
                 table.widen(loaded);
                 table.shard_rows = self.shard_rows;
@@ -338,4 +367,23 @@ fn check_same_shape(
         table: table.name.clone(),
         difference,
     })
+}
+
+/// Cells are stored as typed, so all those of a column must be read in one way.
+fn check_same_reading(
+    table: &StoredTable,
+    new: impl Iterator<Item = Finding>,
+) -> Result<(), StoreError> {
+    for (column, new) in table.columns.iter().zip(new) {
+        if let Some(reading) = column.finding().conflict(&new) {
+            return Err(StoreError::Mismatch {
+                table: table.name.clone(),
+                difference: format!(
+                    "the table's column {:?} is read with {reading}",
+                    column.name
+                ),
+            });
+        }
+    }
+    Ok(())
 }

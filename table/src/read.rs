@@ -110,7 +110,7 @@ fn collect(reader: &mut RowReader, options: &ReadOptions) -> Result<Table, Cause
     while let Some(record) = reader.next_row()? {
         shards.extend(builder.push(record.cells())?.map(Arc::new));
     }
-    let (schema, last) = builder.finish();
+    let (schema, last) = builder.finish()?;
     shards.extend(last.map(Arc::new));
     Ok(Table { schema, shards })
 }

@@ -3,7 +3,11 @@
 //! Readers ignore fields that they do not know. An addition that an older reader or writer must
 //! not ignore takes a new format number.
 
+use std::collections::BTreeMap;
+
+use hushql_common::builder::Finding;
 use hushql_common::schema::{Column, Kind, Schema};
+use hushql_common::value::{DateOrder, DecimalMark, Spelling, Type};
 use hushql_common::wire::ShardRef;
 use serde::{Deserialize, Serialize};
 
@@ -28,6 +32,9 @@ pub(crate) struct StoredTable {
     pub(crate) name: String,
     pub(crate) null: Option<String>,
     pub(crate) shard_rows: usize,
+    /// How the table's files were opened, for the next append.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) file_settings: BTreeMap<String, String>,
     longest_row: u32,
     pub(crate) columns: Vec<StoredColumn>,
     /// In table order.
@@ -38,7 +45,16 @@ pub(crate) struct StoredTable {
 pub(crate) struct StoredColumn {
     pub(crate) name: String,
     widest: u32,
+    /// Of the cells other than `stray`.
     kind: StoredKind,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    stray: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    decimal: Option<DecimalMark>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    date_order: Option<DateOrder>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    declared: Option<Type>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -56,6 +72,11 @@ enum StoredKind {
     Date {
         least: u32,
         span: u32,
+    },
+    Timestamp {
+        scale: u8,
+        least: i128,
+        span: u128,
     },
 }
 
@@ -95,19 +116,23 @@ impl Manifest {
 }
 
 impl StoredTable {
-    /// A table with no shards yet. `kinds` tells the columns that have only NULLs from the rest.
-    pub(crate) fn new(schema: Schema, kinds: &[Option<Kind>], shard_rows: usize) -> Self {
-        let column = |(column, &kind): (Column, &Option<Kind>)| StoredColumn {
-            name: column.name,
-            widest: column.widest,
-            kind: kind.into(),
+    /// A table with no shards yet.
+    pub(crate) fn new(schema: Schema, findings: Vec<Finding>, shard_rows: usize) -> Self {
+        let column = |(column, finding): (Column, Finding)| {
+            StoredColumn::new(column.name, column.widest, finding)
         };
         Self {
             name: schema.table,
             null: schema.null,
             shard_rows,
+            file_settings: BTreeMap::new(),
             longest_row: schema.longest_row,
-            columns: schema.columns.into_iter().zip(kinds).map(column).collect(),
+            columns: schema
+                .columns
+                .into_iter()
+                .zip(findings)
+                .map(column)
+                .collect(),
             shards: Vec::new(),
         }
     }
@@ -116,12 +141,10 @@ impl StoredTable {
     pub(crate) fn widen(&mut self, other: &Self) {
         self.longest_row = self.longest_row.max(other.longest_row);
         for (ours, theirs) in self.columns.iter_mut().zip(&other.columns) {
-            ours.widest = ours.widest.max(theirs.widest);
-            let kinds = [ours.kind, theirs.kind]
-                .into_iter()
-                .filter_map(StoredKind::known);
-            ours.kind = kinds.reduce(Kind::join).into();
+            let finding = ours.finding().join(theirs.finding());
+            *ours = StoredColumn::new(ours.name.clone(), ours.widest.max(theirs.widest), finding);
         }
+        self.file_settings.extend(other.file_settings.clone());
     }
 
     pub(crate) fn rows(&self) -> u64 {
@@ -129,11 +152,8 @@ impl StoredTable {
     }
 
     pub(crate) fn schema(&self) -> Schema {
-        let column = |stored: &StoredColumn| Column {
-            name: stored.name.clone(),
-            widest: stored.widest,
-            kind: stored.kind.known().unwrap_or(Kind::Text),
-        };
+        let column =
+            |stored: &StoredColumn| stored.finding().column(stored.name.clone(), stored.widest);
         Schema {
             table: self.name.clone(),
             rows: self.rows(),
@@ -151,6 +171,32 @@ impl StoredTable {
             Some(ShardRef { first_row, rows })
         };
         self.shards.iter().scan(0, place).collect()
+    }
+}
+
+impl StoredColumn {
+    fn new(name: String, widest: u32, finding: Finding) -> Self {
+        Self {
+            name,
+            widest,
+            kind: finding.kind.into(),
+            stray: finding.stray,
+            decimal: finding.spelling.decimal,
+            date_order: finding.spelling.order,
+            declared: finding.declared,
+        }
+    }
+
+    pub(crate) fn finding(&self) -> Finding {
+        Finding {
+            kind: self.kind.known(),
+            stray: self.stray.clone(),
+            spelling: Spelling {
+                decimal: self.decimal,
+                order: self.date_order,
+            },
+            declared: self.declared,
+        }
     }
 }
 
@@ -174,6 +220,7 @@ impl StoredKind {
             Self::Number { scale, least, span } => Kind::Number { scale, least, span },
             Self::WideNumber => Kind::WideNumber,
             Self::Date { least, span } => Kind::Date { least, span },
+            Self::Timestamp { scale, least, span } => Kind::Timestamp { scale, least, span },
         })
     }
 }
@@ -186,6 +233,7 @@ impl From<Option<Kind>> for StoredKind {
             Some(Kind::Number { scale, least, span }) => Self::Number { scale, least, span },
             Some(Kind::WideNumber) => Self::WideNumber,
             Some(Kind::Date { least, span }) => Self::Date { least, span },
+            Some(Kind::Timestamp { scale, least, span }) => Self::Timestamp { scale, least, span },
         }
     }
 }

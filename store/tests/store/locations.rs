@@ -59,7 +59,7 @@ async fn format_1_is_still_read() {
     for row in rows {
         builder.push(row.into_iter()).unwrap();
     }
-    let (schema, shard) = builder.finish();
+    let (schema, shard) = builder.finish().unwrap();
 
     let store = Store::open("tests/format-1").unwrap();
     let part = store.current("sample").await.unwrap();

@@ -97,7 +97,7 @@ async fn an_append_must_have_the_table_s_shape(site: Site) {
     let options = |mode, null: Option<&str>| LoadOptions {
         mode,
         null: null.map(String::from),
-        shard_rows: None,
+        ..LoadOptions::default()
     };
     let (create, append) = (options(Create, Some("NA")), options(Append, None));
     let store = &site.store;

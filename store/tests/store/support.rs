@@ -54,8 +54,8 @@ impl Site {
     pub async fn begin(&self, mode: LoadMode, rows: &[&str]) -> Result<Load, StoreError> {
         let options = LoadOptions {
             mode,
-            null: None,
             shard_rows: Some(2),
+            ..LoadOptions::default()
         };
         let mut load = self.store.load("t", &["a"], &options).await?;
         for row in rows {
