@@ -3,6 +3,7 @@
 mod actors;
 mod classic;
 mod command;
+mod differential;
 mod faults;
 mod fuzz;
 mod guards;
@@ -12,5 +13,6 @@ mod retries;
 mod rounds;
 mod scripted;
 mod soak;
+mod sql;
 mod support;
 mod tables;

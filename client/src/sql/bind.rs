@@ -1,54 +1,64 @@
 //! Resolves a statement against a schema, and shapes the decrypted rows into its answer.
 
-use hushql_common::plan::{Filter, Output, Question};
-use hushql_common::schema::{Key, Schema};
+use std::cmp::Ordering;
 
-use super::{Item, Predicate, Projection, SqlError, Statement};
+use hushql_common::filter::Constant;
+use hushql_common::plan::{Output, Question};
+use hushql_common::schema::Schema;
+
+use super::filter::Splitter;
+use super::{Item, Projection, SortKey, SqlError, Statement, Window};
 
 /// A statement split into what the server may see and what it may not.
 #[derive(Clone, Debug)]
 pub struct Bound {
     /// The public part.
     pub question: Question,
-    /// One secret for each condition, from left to right. `None` equals no cell. It must be sent
+    /// The conditions' secrets, from left to right. `None` equals no cell. It must be sent
     /// like any other constant, or the server would learn that the constant was out of range.
-    pub constants: Vec<Option<Key<'static>>>,
+    pub constants: Vec<Constant>,
     header: Vec<String>,
     /// For each column of the answer, its index in the schema.
     shown: Vec<usize>,
+    order: Vec<SortKey<usize>>,
+    window: Window,
     warnings: Vec<String>,
 }
 
 impl Statement {
     /// Resolves the table's and columns' names. Whether it succeeds, and the question that it
-    /// gives, never depend on a constant.
+    /// gives, depend on a constant only through a NULL literal or a prefix's length.
     pub fn bind(&self, schema: &Schema, max_rows: u64) -> Result<Bound, SqlError> {
         self.table.expect_table(&schema.table)?;
-        let Predicate::Equal { column, constant } = &self.predicate;
-        let column = column.column(schema)?;
-        let (header, shown, output) = match &self.projection {
-            Projection::Count { heading } => (vec![heading.clone()], Vec::new(), Output::Count),
+        let mut splitter = Splitter::new(schema);
+        let filter = splitter.filter(&self.predicate)?;
+        let (header, shown, order, output) = match &self.projection {
+            Projection::Count { heading } => {
+                (vec![heading.clone()], Vec::new(), Vec::new(), Output::Count)
+            }
             Projection::Items(items) => {
                 let (header, shown) = resolve(items, schema)?;
-                let mut columns = [&shown[..], &[column]].concat();
+                let order = self
+                    .order
+                    .iter()
+                    .map(|key| key.resolve(schema, items, &shown));
+                let order = order.collect::<Result<Vec<_>, _>>()?;
+                let mut columns = shown.clone();
+                columns.extend(filter.conditions().iter().map(|condition| condition.column));
+                columns.extend(order.iter().map(|key| key.column));
                 columns.sort_unstable();
                 columns.dedup();
-                (header, shown, Output::Rows { columns, max_rows })
+                (header, shown, order, Output::Rows { columns, max_rows })
             }
         };
-        let tested = &schema.columns[column];
-        let warning = constant
-            .mismatch(tested.kind)
-            .map(|reason| format!("no row can match: the column {:?} {reason}", tested.name));
         Ok(Bound {
-            question: Question {
-                filter: Filter::equal(column),
-                output,
-            },
-            constants: vec![constant.key(schema, column)],
+            question: Question { filter, output },
+            constants: splitter.constants,
             header,
             shown,
-            warnings: warning.into_iter().collect(),
+            order,
+            window: self.window,
+            warnings: splitter.warnings,
         })
     }
 }
@@ -66,29 +76,38 @@ impl Bound {
     }
 
     /// Takes decrypted rows that hold the question's travelling columns, drops those that matched
-    /// only through a hash collision, and keeps the chosen columns. A count passes through.
-    pub fn finish(&self, schema: &Schema, rows: Vec<Vec<String>>) -> Vec<Vec<String>> {
+    /// only through a hash collision, sorts and cuts the rest, and keeps the chosen columns.
+    pub fn finish(&self, schema: &Schema, mut rows: Vec<Vec<String>>) -> Vec<Vec<String>> {
+        let Window { offset, limit } = self.window;
         let Output::Rows { columns, .. } = &self.question.output else {
-            return rows;
+            return rows.into_iter().skip(offset).take(limit).collect();
         };
-        let answer = |row: &Vec<String>| {
-            let cell = |column: usize| {
-                let cell = columns
-                    .binary_search(&column)
-                    .ok()
-                    .and_then(|index| row.get(index));
-                cell.map_or("", String::as_str)
-            };
-            let matches = self.question.filter.holds(schema, &self.constants, &cell);
-            matches.then(|| {
-                self.shown
-                    .iter()
-                    .map(|&column| cell(column).to_owned())
-                    .collect()
+        let filter = &self.question.filter;
+        rows.retain(|row| {
+            filter.holds(schema, &self.constants, &|column| {
+                cell(columns, row, column)
             })
+        });
+        rows.sort_by(|a, b| {
+            self.order.iter().fold(Ordering::Equal, |so_far, key| {
+                let [a, b] = [a, b].map(|row| cell(columns, row, key.column));
+                so_far.then_with(|| key.compare(schema, a, b))
+            })
+        });
+        let chosen = |row: &Vec<String>| {
+            let owned = |&column| cell(columns, row, column).to_owned();
+            self.shown.iter().map(owned).collect()
         };
-        rows.iter().filter_map(answer).collect()
+        rows.iter().skip(offset).take(limit).map(chosen).collect()
     }
+}
+
+/// The cell in a column of the schema, from a row that holds only the `travelling` columns.
+fn cell<'a>(travelling: &[usize], row: &'a [String], column: usize) -> &'a str {
+    let index = travelling.binary_search(&column).ok();
+    index
+        .and_then(|index| row.get(index))
+        .map_or("", String::as_str)
 }
 
 /// The heading and the schema index of each column of the answer.

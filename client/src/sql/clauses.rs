@@ -10,7 +10,9 @@ use sqlparser::tokenizer::{Token, Tokenizer};
 
 use super::error::{syntax, unsupported};
 use super::expression::Scope;
-use super::{MAX_BYTES, MAX_DEPTH, MAX_TOKENS, Name, SqlError, Statement};
+use super::{
+    MAX_BYTES, MAX_DEPTH, MAX_TOKENS, Name, Predicate, Projection, SqlError, Statement, Window,
+};
 
 /// Parses one `SELECT`, and refuses by name whatever hushql would not carry out.
 pub fn parse(text: &str) -> Result<Statement, SqlError> {
@@ -61,8 +63,6 @@ fn query(outer: &ast::Query) -> Result<Statement, SqlError> {
     } = outer;
     refuse(&[
         (with.is_some(), "WITH"),
-        (order_by.is_some(), "ORDER BY"),
-        (limit_clause.is_some(), "LIMIT or OFFSET"),
         (fetch.is_some(), "FETCH"),
         (!locks.is_empty(), "FOR UPDATE or FOR SHARE"),
         (for_clause.is_some(), "FOR"),
@@ -71,7 +71,14 @@ fn query(outer: &ast::Query) -> Result<Statement, SqlError> {
         (!pipe_operators.is_empty(), "the pipe operator"),
     ])?;
     match &**body {
-        SetExpr::Select(inner) => select(inner),
+        SetExpr::Select(inner) => select(
+            inner,
+            order_by.as_ref(),
+            Window::read(limit_clause.as_ref())?,
+        ),
+        SetExpr::Query(_) if order_by.is_some() || limit_clause.is_some() => {
+            Err(unsupported("ORDER BY or LIMIT outside a SELECT's brackets"))
+        }
         SetExpr::Query(inner) => query(inner),
         SetExpr::SetOperation { op, .. } => Err(unsupported(op.to_string())),
         SetExpr::Values(_) => Err(unsupported("VALUES")),
@@ -79,7 +86,11 @@ fn query(outer: &ast::Query) -> Result<Statement, SqlError> {
     }
 }
 
-fn select(select: &ast::Select) -> Result<Statement, SqlError> {
+fn select(
+    select: &ast::Select,
+    order_by: Option<&ast::OrderBy>,
+    window: Window,
+) -> Result<Statement, SqlError> {
     let ast::Select {
         select_token: _,
         distinct,
@@ -135,14 +146,21 @@ fn select(select: &ast::Select) -> Result<Statement, SqlError> {
         table: alias.as_ref().unwrap_or(&table),
     };
     let projection = scope.projection(projection)?;
-    let selection = selection
-        .as_ref()
-        .ok_or_else(|| unsupported("a SELECT without WHERE"))?;
-    let predicate = scope.predicate(selection)?;
+    let predicate = match selection {
+        Some(selection) => scope.predicate(selection, false)?,
+        None => Predicate::All(Vec::new()),
+    };
+    let order = match (order_by, &projection) {
+        (Some(_), Projection::Count { .. }) => return Err(unsupported("ORDER BY with COUNT(*)")),
+        (Some(clause), _) => scope.sort_keys(clause)?,
+        (None, _) => Vec::new(),
+    };
     Ok(Statement {
         table,
         projection,
         predicate,
+        order,
+        window,
     })
 }
 

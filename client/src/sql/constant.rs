@@ -1,9 +1,9 @@
-//! The secret part of a statement, and its key in a column.
+//! The secret part of a statement, and its spelling for a column.
 
 use std::fmt;
 
-use hushql_common::schema::{Key, Kind, MAX_ROW_BYTES, Schema};
-use hushql_common::value::is_date;
+use hushql_common::schema::Kind;
+use hushql_common::value::normalise;
 
 /// A constant as it was typed, or `None` for NULL. Quotes make no difference: the column decides
 /// whether it is text, a number or a date.
@@ -11,29 +11,39 @@ use hushql_common::value::is_date;
 pub(super) struct Constant(pub(super) Option<String>);
 
 impl Constant {
-    /// The key of the cells that equal this, or `None` if no cell can.
-    pub(super) fn key(&self, schema: &Schema, column: usize) -> Option<Key<'static>> {
-        let text = self.0.as_deref()?;
-        match schema.columns[column].kind {
-            Kind::Text | Kind::Date { .. } => schema.key(column, text).map(Key::into_owned),
-            kind @ (Kind::Number { .. } | Kind::WideNumber) => kind.key(plain_number(text)?.into()),
+    pub(super) fn is_null(&self) -> bool {
+        self.0.is_none()
+    }
+
+    /// The spelling that a column of this kind reads, or why the constant is not of that kind.
+    pub(super) fn spelling(&self, kind: Kind) -> Result<String, &'static str> {
+        let text = normalise(self.0.as_deref().unwrap_or_default());
+        match kind {
+            Kind::Text => Ok(text.into_owned()),
+            Kind::WideNumber if kind.key(text.clone()).is_some() => Ok(text.into_owned()),
+            _ if kind.rank(&text).is_some() => Ok(text.into_owned()),
+            Kind::Number { .. } | Kind::WideNumber => {
+                Err("holds numbers, and the constant is not one")
+            }
+            Kind::Date { .. } => {
+                Err("holds dates, and the constant is not one written as 'YYYY-MM-DD'")
+            }
+            Kind::Timestamp { .. } => Err(
+                "holds timestamps, and the constant is not one written as 'YYYY-MM-DD HH:MM:SS'",
+            ),
         }
     }
 
-    /// Why this can equal no cell of the column, where that looks like a slip.
-    pub(super) fn mismatch(&self, kind: Kind) -> Option<&'static str> {
-        let Some(text) = &self.0 else {
-            return Some("is compared with NULL, which equals nothing");
-        };
-        match kind {
-            Kind::Number { .. } | Kind::WideNumber if plain_number(text).is_none() => {
-                Some("holds numbers, and the constant is not one")
-            }
-            Kind::Date { .. } if !is_date(text.trim()) => {
-                Some("holds dates, and the constant is not one written as 'YYYY-MM-DD'")
-            }
-            _ => None,
+    /// The start of a normalised cell. Spaces at its end count, since a cell goes on after them.
+    pub(super) fn prefix(&self) -> String {
+        let text = self.0.as_deref().unwrap_or_default();
+        // Trimming it to nothing would match every cell.
+        if text.trim().is_empty() {
+            return text.into();
         }
+        let mut prefix = normalise(&format!("{text}%")).into_owned();
+        prefix.pop();
+        prefix
     }
 }
 
@@ -41,27 +51,4 @@ impl fmt::Debug for Constant {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("Constant(..)")
     }
-}
-
-/// Respells any SQL number (`+007`, `.5`, `1e3`) as a numeric cell would have it.
-fn plain_number(text: &str) -> Option<String> {
-    let text = text.trim();
-    let sign = if text.starts_with('-') { "-" } else { "" };
-    let unsigned = text.strip_prefix(['-', '+']).unwrap_or(text);
-    let (mantissa, exponent) = unsigned.split_once(['e', 'E']).unwrap_or((unsigned, "0"));
-    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
-    let digits = [whole, fraction].concat();
-    let exponent: isize = exponent.parse().ok()?;
-    let shift = exponent.unsigned_abs();
-    // No cell is long enough to spell a number with a larger exponent.
-    if digits.is_empty() || !digits.bytes().all(|b| b.is_ascii_digit()) || shift > MAX_ROW_BYTES {
-        return None;
-    }
-    let zeros = "0".repeat(shift + 1);
-    let padded = format!("{zeros}{digits}{zeros}");
-    let point = (zeros.len() + whole.len()).checked_add_signed(exponent)?;
-    let (whole, fraction) = padded.split_at(point);
-    let whole = whole.trim_start_matches('0');
-    let whole = if whole.is_empty() { "0" } else { whole };
-    Some(format!("{sign}{whole}.{fraction}"))
 }

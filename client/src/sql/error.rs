@@ -23,8 +23,15 @@ pub enum SqlError {
     #[error("bad SQL: {0}")]
     Syntax(SyntaxError),
     /// It is SQL that hushql does not run.
-    #[error("{0} is not supported; hushql runs SELECT … FROM table WHERE column = constant")]
+    #[error(
+        "{0} is not supported; hushql runs SELECT … FROM table [WHERE …] [ORDER BY …] [LIMIT …]"
+    )]
     Unsupported(String),
+    /// A pattern is more than a prefix.
+    #[error(
+        "{0} is not supported: a pattern is 'text' or 'prefix%'; for the character itself, write '!_' or '!%' with ESCAPE '!'"
+    )]
+    Wildcard(&'static str),
     /// Both sides of a comparison are names.
     #[error("comparing two columns is not supported; put text in single quotes: name = 'text'")]
     TwoColumns,
@@ -47,6 +54,29 @@ pub enum SqlError {
     /// Several columns differ from the name only in case.
     #[error("the name {0:?} fits several columns; spell it in the same case as the header")]
     AmbiguousColumn(String),
+    /// `ORDER BY` counts past the select list, which has this many columns.
+    #[error("a position in ORDER BY must be from 1 to {0}, the number of selected columns")]
+    Position(usize),
+    /// A range on a column of text.
+    #[error(
+        "a range needs numbers, dates or timestamps, and the column {0:?} is text; use =, IN or LIKE 'prefix%'"
+    )]
+    RangeOnText(String),
+    /// A range on a column that a stray cell made text.
+    #[error(
+        "a range needs numbers, dates or timestamps, and the column {name:?} is text because of the cell {cell:?}; if that means NULL, read the file with --null {cell:?}, or else set the column's type with --type"
+    )]
+    RangeOnStray {
+        /// The column's name.
+        name: String,
+        /// The cell that is unlike the others.
+        cell: String,
+    },
+    /// A range on a column of numbers that have no ordinals.
+    #[error(
+        "the numbers in the column {0:?} are too long or too far apart for a range: counted in its last decimal place, they must span less than 2^126; = and IN still work"
+    )]
+    RangeTooWide(String),
 }
 
 /// The parser's complaint. `Display` is for the statement's author and may quote the word at

@@ -1,20 +1,20 @@
-//! Reads the select list and the `WHERE` clause.
+//! Reads the select list, and the names and constants in any clause.
 
 use sqlparser::ast::{
-    self, BinaryOperator, DataType, Expr, FunctionArg, FunctionArgExpr, FunctionArguments,
-    ObjectNamePart, SelectItem, SelectItemQualifiedWildcardKind, UnaryOperator, Value,
+    self, DataType, Expr, FunctionArg, FunctionArgExpr, FunctionArguments, ObjectNamePart,
+    SelectItem, SelectItemQualifiedWildcardKind, UnaryOperator, Value,
 };
 
 use super::clauses::refuse;
 use super::error::unsupported;
-use super::{Constant, Item, Name, Predicate, Projection, SqlError};
+use super::{Constant, Item, Name, Projection, SqlError};
 
 /// What names in expressions may be qualified by.
 pub(super) struct Scope<'a> {
     pub(super) table: &'a Name,
 }
 
-enum Operand {
+pub(super) enum Operand {
     Column(Name),
     Constant(Constant),
 }
@@ -35,28 +35,6 @@ impl Scope<'_> {
                 .map(|i| self.item(i))
                 .collect::<Result<_, _>>()
                 .map(Projection::Items),
-        }
-    }
-
-    pub(super) fn predicate(&self, expr: &Expr) -> Result<Predicate, SqlError> {
-        let (left, right) = match expr {
-            Expr::Nested(inner) => return self.predicate(inner),
-            Expr::BinaryOp {
-                left,
-                op: BinaryOperator::Eq,
-                right,
-            } => (left, right),
-            _ => return Err(unsupported(describe(expr))),
-        };
-        match (self.operand(left)?, self.operand(right)?) {
-            (Operand::Column(column), Operand::Constant(constant))
-            | (Operand::Constant(constant), Operand::Column(column)) => {
-                Ok(Predicate::Equal { column, constant })
-            }
-            (Operand::Column(_), Operand::Column(_)) => Err(SqlError::TwoColumns),
-            (Operand::Constant(_), Operand::Constant(_)) => {
-                Err(unsupported("comparing two constants"))
-            }
         }
     }
 
@@ -81,7 +59,7 @@ impl Scope<'_> {
         }
     }
 
-    fn operand(&self, expr: &Expr) -> Result<Operand, SqlError> {
+    pub(super) fn operand(&self, expr: &Expr) -> Result<Operand, SqlError> {
         match expr {
             Expr::Nested(inner) => self.operand(inner),
             Expr::Identifier(ident) => Ok(Operand::Column(Name::new(ident))),
@@ -108,12 +86,18 @@ fn constant(expr: &Expr) -> Option<Constant> {
     let text = match expr {
         Expr::Value(literal) => match &literal.value {
             Value::Null => return Some(Constant(None)),
+            Value::Boolean(truth) => truth.to_string(),
             Value::Number(text, false)
             | Value::SingleQuotedString(text)
             | Value::NationalStringLiteral(text) => text.clone(),
             _ => return None,
         },
-        Expr::TypedString(typed) if typed.data_type == DataType::Date => {
+        Expr::TypedString(typed)
+            if matches!(
+                typed.data_type,
+                DataType::Date | DataType::Datetime(_) | DataType::Timestamp(..)
+            ) =>
+        {
             typed.value.value.clone().into_string()?
         }
         Expr::UnaryOp {
@@ -155,6 +139,25 @@ fn wildcard(options: &ast::WildcardAdditionalOptions) -> Result<Item, SqlError> 
 
 /// Whether this is exactly `COUNT(*)`.
 fn is_count(expr: &Expr) -> bool {
+    matches!(
+        sole_argument(expr, "count"),
+        Some(FunctionArgExpr::Wildcard)
+    )
+}
+
+/// The `x` of `lower(x)`.
+pub(super) fn lowered(mut expr: &Expr) -> Option<&Expr> {
+    while let Expr::Nested(inner) = expr {
+        expr = inner;
+    }
+    match sole_argument(expr, "lower")? {
+        FunctionArgExpr::Expr(inner) => Some(inner),
+        _ => None,
+    }
+}
+
+/// The argument, if this calls the function with one and with no further clause.
+fn sole_argument<'a>(expr: &'a Expr, function: &str) -> Option<&'a FunctionArgExpr> {
     let Expr::Function(
         call @ ast::Function {
             name: _,
@@ -168,13 +171,14 @@ fn is_count(expr: &Expr) -> bool {
         },
     ) = expr
     else {
-        return false;
+        return None;
     };
-    is_named(call, "count")
-        && within_group.is_empty()
-        && list.duplicate_treatment.is_none()
-        && list.clauses.is_empty()
-        && list.args == [FunctionArg::Unnamed(FunctionArgExpr::Wildcard)]
+    let [FunctionArg::Unnamed(argument)] = &list.args[..] else {
+        return None;
+    };
+    let plain =
+        within_group.is_empty() && list.duplicate_treatment.is_none() && list.clauses.is_empty();
+    (plain && is_named(call, function)).then_some(argument)
 }
 
 fn is_named(call: &ast::Function, name: &str) -> bool {
@@ -182,22 +186,25 @@ fn is_named(call: &ast::Function, name: &str) -> bool {
 }
 
 /// Names an expression's outermost construct, without quoting any constant in it.
-fn describe(expr: &Expr) -> String {
+pub(super) fn describe(expr: &Expr) -> String {
     let name = match expr {
         Expr::BinaryOp { op, .. } => return format!("the operator {op}"),
         Expr::UnaryOp { op, .. } => return format!("the operator {op}"),
         Expr::Function(call) if call.over.is_some() => "OVER",
         Expr::Function(call) if call.filter.is_some() => "FILTER",
         Expr::Function(call) if is_named(call, "count") => "any COUNT but a lone COUNT(*)",
+        Expr::Function(call) if is_named(call, "lower") => "lower(…) in this place",
         Expr::Function(call) => return format!("the function {}", call.name),
-        Expr::Between { .. } => "BETWEEN",
-        Expr::InList { .. } | Expr::InSubquery { .. } | Expr::InUnnest { .. } => "IN",
-        Expr::Like { .. } => "LIKE",
-        Expr::ILike { .. } => "ILIKE",
+        Expr::Like { any: true, .. } | Expr::ILike { any: true, .. } => "LIKE ANY",
+        Expr::Between { .. }
+        | Expr::InList { .. }
+        | Expr::Like { .. }
+        | Expr::ILike { .. }
+        | Expr::IsNull(_)
+        | Expr::IsNotNull(_) => "a condition as a value",
+        Expr::InUnnest { .. } => "IN UNNEST",
         Expr::SimilarTo { .. } => "SIMILAR TO",
         Expr::RLike { .. } => "REGEXP",
-        Expr::IsNull(_) => "IS NULL",
-        Expr::IsNotNull(_) => "IS NOT NULL",
         Expr::IsTrue(_) | Expr::IsNotTrue(_) => "IS TRUE",
         Expr::IsFalse(_) | Expr::IsNotFalse(_) => "IS FALSE",
         Expr::IsDistinctFrom(..) | Expr::IsNotDistinctFrom(..) => "IS DISTINCT FROM",
@@ -207,7 +214,7 @@ fn describe(expr: &Expr) -> String {
         Expr::Trim { .. } => "TRIM",
         Expr::Substring { .. } => "SUBSTRING",
         Expr::Extract { .. } => "EXTRACT",
-        Expr::Subquery(_) | Expr::Exists { .. } => "a subquery",
+        Expr::Subquery(_) | Expr::InSubquery { .. } | Expr::Exists { .. } => "a subquery",
         Expr::Identifier(_) => "a column alone as a condition",
         Expr::CompoundIdentifier(_) => "a dotted name in this place",
         Expr::Value(_) | Expr::TypedString(_) => "this kind of constant, or one in this place,",

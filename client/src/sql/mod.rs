@@ -8,7 +8,11 @@ mod clauses;
 mod constant;
 mod error;
 mod expression;
+mod filter;
 mod name;
+mod order;
+mod pattern;
+mod predicate;
 #[cfg(test)]
 mod tests;
 
@@ -18,6 +22,8 @@ pub use error::SqlError;
 
 use constant::Constant;
 use name::Name;
+use order::{SortKey, Target, Window};
+use predicate::Predicate;
 
 /// The most bytes in a statement.
 const MAX_BYTES: usize = 128 * 1024;
@@ -32,6 +38,8 @@ pub struct Statement {
     table: Name,
     projection: Projection,
     predicate: Predicate,
+    order: Vec<SortKey<Target>>,
+    window: Window,
 }
 
 impl Statement {
@@ -51,9 +59,4 @@ enum Projection {
 enum Item {
     AllColumns,
     Column { name: Name, alias: Option<String> },
-}
-
-#[derive(Clone, Debug)]
-enum Predicate {
-    Equal { column: Name, constant: Constant },
 }

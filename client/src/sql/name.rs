@@ -19,9 +19,14 @@ impl Name {
         }
     }
 
+    /// Whether this is `other`, in any case.
+    pub(super) fn is(&self, other: &str) -> bool {
+        fold(&self.text) == fold(other)
+    }
+
     /// Checks that this names the table `actual`.
     pub(super) fn expect_table(&self, actual: &str) -> Result<(), SqlError> {
-        if fold(&self.text) == fold(actual) {
+        if self.is(actual) {
             return Ok(());
         }
         Err(SqlError::UnknownTable {

@@ -1,3 +1,7 @@
+mod conditions;
+mod differential;
+mod oracle;
+
 use hushql_common::plan::{Filter, Output};
 use hushql_common::schema::{Key, Schema};
 use hushql_common::shard::Table;
@@ -135,17 +139,18 @@ fn every_other_clause_is_refused_by_name() {
         ("SELECT * FROM t JOIN u ON t.a = u.a WHERE a = 1", "JOIN"),
         ("SELECT * FROM t, u WHERE a = 1", "JOIN"),
         ("SELECT * FROM (SELECT 1) WHERE a = 1", "subquery"),
-        ("SELECT * FROM t", "without WHERE"),
-        ("SELECT * FROM t WHERE a = 1 AND b = 2", "AND"),
-        ("SELECT * FROM t WHERE a < 1", "<"),
         ("SELECT * FROM t WHERE a = 1 + 1", "+"),
-        ("SELECT * FROM t WHERE a IN (1)", "IN"),
-        ("SELECT * FROM t WHERE a LIKE 'x'", "LIKE"),
-        ("SELECT * FROM t WHERE a IS NULL", "IS NULL"),
+        ("SELECT * FROM t WHERE (a = 1) XOR (b = 1)", "XOR"),
+        ("SELECT * FROM t WHERE a IN (SELECT 1)", "subquery"),
+        ("SELECT * FROM t WHERE upper(a) = 'X'", "upper"),
+        ("SELECT * FROM t WHERE lower(a) < 'x'", "range on lower"),
+        ("SELECT * FROM t WHERE 1 = 1", "place of a column"),
+        ("SELECT * FROM t WHERE a LIKE 'x' ESCAPE '!!'", "ESCAPE"),
+        ("SELECT * FROM t WHERE a LIKE 'x!' ESCAPE '!'", "ESCAPE"),
         ("SELECT * FROM t WHERE a = 1 GROUP BY a", "GROUP BY"),
         ("SELECT * FROM t WHERE a = 1 HAVING a = 1", "HAVING"),
-        ("SELECT * FROM t WHERE a = 1 ORDER BY a", "ORDER BY"),
-        ("SELECT * FROM t WHERE a = 1 LIMIT 1", "LIMIT"),
+        ("SELECT COUNT(*) FROM t ORDER BY a", "ORDER BY"),
+        ("SELECT * FROM t WHERE a = 1 LIMIT -1", "LIMIT"),
         ("SELECT * FROM t WHERE a = 1 UNION SELECT 1", "UNION"),
         (
             "SELECT * FROM t WHERE a = 1; SELECT 1",
@@ -192,6 +197,9 @@ fn debug_output_holds_no_constant() {
         "name = 'secret'",
         "depth = 'secret'",
         "name LIKE 'secret'",
+        "name ILIKE 'secret%' OR name IN ('secret')",
+        "name LIKE '%secret'",
+        "name < 'secret'",
         "a = 1 'secret'",
     ] {
         let sql = format!("SELECT * FROM ports WHERE {condition}");

@@ -1,0 +1,196 @@
+//! Reads a `WHERE` clause, and pushes each `NOT` down to its conditions.
+
+use hushql_common::filter::Case;
+use sqlparser::ast::{BinaryOperator, Expr, UnaryOperator, Value};
+
+use super::error::unsupported;
+use super::expression::{Operand, Scope, describe, lowered};
+use super::pattern::Pattern;
+use super::{Constant, Name, SqlError};
+
+/// A `WHERE` clause with its names not yet resolved.
+#[derive(Clone, Debug)]
+pub(super) enum Predicate {
+    Condition {
+        column: Name,
+        check: Check,
+        negated: bool,
+    },
+    All(Vec<Predicate>),
+    Any(Vec<Predicate>),
+}
+
+/// What a condition asks of its column.
+#[derive(Clone, Debug)]
+pub(super) enum Check {
+    OneOf(Case, Vec<Constant>),
+    StartsWith(Case, Constant),
+    Less(Constant),
+    AtMost(Constant),
+    Between(Constant, Constant),
+    Null,
+}
+
+/// The column in a condition, and whether it is inside `lower`.
+struct Subject {
+    column: Name,
+    case: Case,
+}
+
+impl Subject {
+    fn checked(self, check: Check, negated: bool) -> Result<Predicate, SqlError> {
+        let is_range = matches!(
+            check,
+            Check::Less(_) | Check::AtMost(_) | Check::Between(..)
+        );
+        if is_range && self.case != Case::Exact {
+            return Err(unsupported("a range on lower(…)"));
+        }
+        Ok(Predicate::Condition {
+            column: self.column,
+            check,
+            negated,
+        })
+    }
+}
+
+impl Scope<'_> {
+    /// The predicate that holds where `expr` is true or, if `negate`, where it is false.
+    pub(super) fn predicate(&self, expr: &Expr, negate: bool) -> Result<Predicate, SqlError> {
+        match expr {
+            Expr::Nested(inner) => self.predicate(inner, negate),
+            Expr::UnaryOp {
+                op: UnaryOperator::Not,
+                expr,
+            } => self.predicate(expr, !negate),
+            Expr::BinaryOp {
+                op: op @ (BinaryOperator::And | BinaryOperator::Or),
+                ..
+            } => self.chain(expr, op, negate),
+            Expr::BinaryOp { left, op, right } => self.comparison(left, op, right, negate),
+            Expr::IsNull(inner) => self.subject(inner)?.checked(Check::Null, negate),
+            Expr::IsNotNull(inner) => self.subject(inner)?.checked(Check::Null, !negate),
+            Expr::Between {
+                expr,
+                negated,
+                low,
+                high,
+            } => {
+                let check = Check::Between(self.constant(low)?, self.constant(high)?);
+                self.subject(expr)?.checked(check, *negated != negate)
+            }
+            Expr::InList {
+                expr,
+                list,
+                negated,
+            } => {
+                let subject = self.subject(expr)?;
+                let list = list.iter().map(|item| self.constant(item));
+                let check = Check::OneOf(subject.case, list.collect::<Result<_, _>>()?);
+                subject.checked(check, *negated != negate)
+            }
+            Expr::Like {
+                negated,
+                any: false,
+                expr: subject,
+                pattern,
+                escape_char,
+            }
+            | Expr::ILike {
+                negated,
+                any: false,
+                expr: subject,
+                pattern,
+                escape_char,
+            } => {
+                let subject = self.subject(subject)?;
+                let case = match expr {
+                    Expr::ILike { .. } => Case::Folded,
+                    _ => subject.case,
+                };
+                let check = match Pattern::read(self.constant(pattern)?, escape_char.as_ref())? {
+                    Pattern::Whole(text) => Check::OneOf(case, vec![text]),
+                    Pattern::Prefix(text) => Check::StartsWith(case, text),
+                };
+                subject.checked(check, *negated != negate)
+            }
+            Expr::Value(literal) => match literal.value {
+                Value::Boolean(truth) if truth != negate => Ok(Predicate::All(Vec::new())),
+                Value::Boolean(_) | Value::Null => Ok(Predicate::Any(Vec::new())),
+                _ => Err(unsupported("a constant alone as a condition")),
+            },
+            _ => Err(unsupported(describe(expr))),
+        }
+    }
+
+    /// A chain is a tree as deep as it is long, so it is walked without recursion.
+    fn chain(
+        &self,
+        mut rest: &Expr,
+        joiner: &BinaryOperator,
+        negate: bool,
+    ) -> Result<Predicate, SqlError> {
+        let mut links = Vec::new();
+        while let Expr::BinaryOp { left, op, right } = rest
+            && op == joiner
+        {
+            links.push(&**right);
+            rest = left;
+        }
+        links.push(rest);
+        let parts = links.iter().rev().map(|link| self.predicate(link, negate));
+        let parts = parts.collect::<Result<_, _>>()?;
+        Ok(if (*joiner == BinaryOperator::And) != negate {
+            Predicate::All(parts)
+        } else {
+            Predicate::Any(parts)
+        })
+    }
+
+    fn comparison(
+        &self,
+        left: &Expr,
+        op: &BinaryOperator,
+        right: &Expr,
+        negate: bool,
+    ) -> Result<Predicate, SqlError> {
+        use BinaryOperator::{Eq, Gt, GtEq, Lt, LtEq, NotEq};
+        if !matches!(op, Eq | NotEq | Lt | LtEq | Gt | GtEq) {
+            return Err(unsupported(format!("the operator {op}")));
+        }
+        let mirrored = matches!(self.operand(left), Ok(Operand::Constant(_)));
+        let (subject, constant) = if mirrored {
+            (right, left)
+        } else {
+            (left, right)
+        };
+        let (subject, constant) = (self.subject(subject)?, self.constant(constant)?);
+        let (check, negated) = match (op, mirrored) {
+            (Lt, false) | (Gt, true) => (Check::Less(constant), false),
+            (GtEq, false) | (LtEq, true) => (Check::Less(constant), true),
+            (LtEq, false) | (GtEq, true) => (Check::AtMost(constant), false),
+            (Gt, false) | (Lt, true) => (Check::AtMost(constant), true),
+            _ => (Check::OneOf(subject.case, vec![constant]), *op == NotEq),
+        };
+        subject.checked(check, negated != negate)
+    }
+
+    fn subject(&self, expr: &Expr) -> Result<Subject, SqlError> {
+        let (expr, case) = lowered(expr).map_or((expr, Case::Exact), |inner| (inner, Case::Lower));
+        match self.operand(expr)? {
+            Operand::Column(column) => Ok(Subject { column, case }),
+            Operand::Constant(_) => Err(unsupported("a constant in the place of a column")),
+        }
+    }
+
+    fn constant(&self, expr: &Expr) -> Result<Constant, SqlError> {
+        let inner = lowered(expr);
+        match self.operand(inner.unwrap_or(expr))? {
+            Operand::Column(_) => Err(SqlError::TwoColumns),
+            Operand::Constant(Constant(Some(text))) if inner.is_some() => {
+                Ok(Constant(Some(text.to_lowercase())))
+            }
+            Operand::Constant(constant) => Ok(constant),
+        }
+    }
+}

@@ -1,0 +1,204 @@
+//! What SQLite cannot judge: what the server sees, hushql's own rules, and the limits.
+
+use hushql_common::plan::{Filter, Output};
+use hushql_common::shard::Table;
+
+use super::{bind, filtered, rows};
+use crate::explanation::shape;
+use crate::sql::{SqlError, parse};
+
+/// The cells of the one column `x` that `SELECT * FROM t <rest>` gives.
+fn select(cells: &[&str], rest: &str) -> Result<Vec<String>, SqlError> {
+    let schema = Table::from_rows("t", &["x"], rows(cells), 9)
+        .unwrap()
+        .schema;
+    let bound = parse(&format!("SELECT * FROM t {rest}"))?.bind(&schema, 9)?;
+    Ok(bound.finish(&schema, rows(cells)).concat())
+}
+
+#[track_caller]
+fn check(cells: &[&str], cases: &[(&str, &[&str])]) {
+    for (condition, expected) in cases {
+        let found = select(cells, &format!("WHERE {condition}")).unwrap();
+        assert_eq!(found, *expected, "{condition}");
+    }
+}
+
+#[test]
+fn the_question_is_the_same_for_any_constant() {
+    for template in [
+        "depth <> ?",
+        "depth < ?",
+        "? < depth",
+        "depth BETWEEN ? AND 5",
+        "depth NOT BETWEEN 5 AND ?",
+        "depth NOT IN (0, ?, 1)",
+        "\"Last Seen\" >= ? OR lower(name) = ? OR name <> ?",
+    ] {
+        let usual = filtered(&template.replace('?', "0"));
+        for constant in [
+            "5",
+            "-2",
+            "1001",
+            "0.001",
+            "-1e99999999999999999999",
+            "'X'",
+            "''",
+            "'2024-02-01'",
+        ] {
+            let bound = filtered(&template.replace('?', constant));
+            assert_eq!(bound.question, usual.question, "{template}: {constant}");
+            assert_eq!(bound.constants.len(), usual.question.filter.constants());
+        }
+    }
+}
+
+#[test]
+fn negations_sink_and_chains_flatten() {
+    for (condition, seen) in [
+        (
+            "NOT (ab = 1 OR (AB < 2 OR NOT zip IS NULL))",
+            "ab <> ? AND AB >= ? AND zip IS NULL",
+        ),
+        (
+            "ab IN (1, 1, 1) AND (ab = 1 OR ab > 1)",
+            "ab IN (4 × ?) AND (ab = ? OR ab >= ?)",
+        ),
+        ("ab NOT IN (1, NULL)", "FALSE"),
+        ("NOT FALSE", "TRUE"),
+        (
+            "name ILIKE 'Sa\u{303}o %'",
+            "name ILIKE ?% (the prefix's length is visible: 4)",
+        ),
+    ] {
+        assert_eq!(
+            shape(&filtered(condition).question.filter, &super::schema()),
+            seen
+        );
+    }
+}
+
+#[test]
+fn ranges_are_exact_beyond_floats_and_match_nothing_with_the_wrong_type() {
+    let all = ["-0.01", "0", "90071992547409.93"];
+    check(
+        &all,
+        &[
+            (
+                "x > 90071992547409.92999999999999999999999999999999999999999",
+                &all[2..],
+            ),
+            ("x < 1e99999999999999999999", &all),
+            ("x >= 1e-99999999999999999999", &all[2..]),
+            ("x > -1e-99999999999999999999", &all[1..]),
+            ("x = 0e99999999999999999999", &["0"]),
+            ("x < 'a' OR NOT x < 'a'", &[]),
+            ("x BETWEEN 'a' AND 0 OR x NOT BETWEEN 'a' AND 0", &[]),
+            ("x NOT BETWEEN NULL AND 0", &all[2..]),
+        ],
+    );
+    assert!(filtered("depth > 'deep'").warnings()[0].contains("holds numbers"));
+}
+
+#[test]
+fn a_date_is_its_midnight() {
+    let times = [
+        "2024-02-28 23:59:59",
+        "2024-02-29 00:00:00",
+        "2024-02-29 00:00:01",
+    ];
+    check(
+        &times,
+        &[
+            ("x <= DATE '2024-02-29'", &times[..2]),
+            ("x = '2024-02-29'", &times[1..2]),
+            ("x > TIMESTAMP '2024-02-28T23:59:59.5'", &times[1..]),
+        ],
+    );
+    let days = ["2024-02-28", "2024-02-29"];
+    check(
+        &days,
+        &[
+            ("x >= TIMESTAMP '2024-02-28 00:00:01'", &days[1..]),
+            ("x = TIMESTAMP '2024-02-28 00:00:00'", &days[..1]),
+        ],
+    );
+}
+
+#[test]
+fn text_in_any_case_and_form() {
+    check(
+        &["SÃO Paulo", " Sa\u{303}o ", "Sao", "ΟΔΟΣ", "ΟΔΟΣΑ", ""],
+        &[
+            ("lower(x) = 'são'", &[" Sa\u{303}o "]),
+            ("lower(x) = 'SÃO' OR lower(x) LIKE 'S%'", &[]),
+            ("lower(x) = lower('SAO')", &["Sao"]),
+            ("x ILIKE 'sa\u{303}o %'", &["SÃO Paulo"]),
+            ("x LIKE 'Sa%'", &["Sao"]),
+            ("x LIKE ' %'", &[]),
+            ("x ILIKE 'ΟΔΟΣ%'", &["ΟΔΟΣ", "ΟΔΟΣΑ"]),
+            ("x NOT ILIKE 's%'", &["ΟΔΟΣ", "ΟΔΟΣΑ"]),
+        ],
+    );
+    assert!(filtered("lower(name) = 'Ys'").warnings()[0].contains("capitals"));
+    assert!(filtered("name = ''").warnings()[0].contains("IS [NOT] NULL"));
+}
+
+#[test]
+fn refusals_name_their_cause() {
+    let wide = "9".repeat(50);
+    for (cells, rest, cause) in [
+        (&["a", "b"][..], "WHERE x < 'b'", "is text; use"),
+        (
+            &["1", "2", "NA", "3"],
+            "WHERE x BETWEEN 1 AND 2",
+            "--null \"NA\"",
+        ),
+        (&["1", &wide], "WHERE x > 1", "too far apart"),
+        (&["a"], "WHERE x LIKE 'a_'", "wildcard _"),
+        (&["a"], "WHERE x LIKE '%a'", "% before the end"),
+        (&["a"], "ORDER BY 0", "from 1 to 1"),
+        (&["a"], "ORDER BY 2", "from 1 to 1"),
+    ] {
+        let message = select(cells, rest).unwrap_err().to_string();
+        assert!(message.contains(cause), "{rest}: {message}");
+    }
+}
+
+#[test]
+fn sorting_shows_the_server_only_which_columns_travel() {
+    let plain = bind("SELECT name, depth FROM ports").unwrap().question;
+    assert_eq!(plain.filter, Filter::All(Vec::new()));
+    assert!(matches!(&plain.output, Output::Rows { columns, .. } if *columns == [0, 1]));
+    for (sql, expected) in [
+        ("name FROM ports ORDER BY depth", "d,b,c,a"),
+        ("name FROM ports ORDER BY depth DESC LIMIT 2", "a,b"),
+        (
+            "name AS depth FROM ports ORDER BY ports.depth LIMIT 1, 2",
+            "b,c",
+        ),
+        (
+            "depth AS Name FROM ports ORDER BY name DESC, ports.name DESC",
+            "10,9.0,9,",
+        ),
+        (
+            "name, depth FROM ports ORDER BY 2 NULLS LAST OFFSET 3",
+            "d,",
+        ),
+    ] {
+        let bound = bind(&format!("SELECT {sql}")).unwrap();
+        assert_eq!(bound.question, plain);
+        let found = bound.finish(&super::schema(), rows(&["a,10", "b,9", "c,9.0", "d,"]));
+        assert_eq!(found.concat().join(","), expected, "{sql}");
+    }
+}
+
+#[test]
+fn long_lists_and_chains_are_read() {
+    let list = vec!["-1"; 64].join(", ");
+    assert_eq!(filtered(&format!("ab IN ({list})")).constants.len(), 64);
+    for links in [32, 1000] {
+        let chain = vec!["ab = 1"; links].join(" OR ");
+        assert_eq!(filtered(&chain).question.filter.nodes(), links + 1);
+    }
+}
