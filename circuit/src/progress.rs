@@ -13,13 +13,26 @@ pub(crate) const MOMENTS: f64 = 0.1;
 pub(crate) const GATHER: f64 = 0.2;
 
 /// Shared between a task and whoever watches it.
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub struct Progress {
     done: AtomicU64,
     cancelled: AtomicBool,
+    on_phase: Option<Box<dyn Fn(&'static str) + Send + Sync>>,
 }
 
 impl Progress {
+    /// For a profile: `on_phase` gets each phase's name as it ends.
+    pub fn with_phases(on_phase: impl Fn(&'static str) + Send + Sync + 'static) -> Self {
+        Self {
+            on_phase: Some(Box::new(on_phase)),
+            ..Self::default()
+        }
+    }
+
+    pub(crate) fn ended(&self, phase: &'static str) {
+        self.on_phase.iter().for_each(|on_phase| on_phase(phase));
+    }
+
     /// Makes the task stop at its next step, with [`Error::Cancelled`].
     pub fn cancel(&self) {
         self.cancelled.store(true, Ordering::Relaxed);

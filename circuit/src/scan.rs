@@ -99,6 +99,7 @@ impl<E: Evaluator> Scan<'_, E> {
             Ok(Some(total))
         };
         let totals = groups.iter_mut().map(total).collect::<Result<_>>()?;
+        self.progress.ended("totals");
         Ok((Flagged { groups }, totals))
     }
 
@@ -123,6 +124,7 @@ impl<E: Evaluator> Scan<'_, E> {
             share.extend(sums.into_iter().enumerate().flat_map(vectors).map(Some));
             share.resize((index + 1) * pages.vectors(), None);
         }
+        self.progress.ended("rows");
         Ok(share)
     }
 
@@ -160,6 +162,7 @@ impl<E: Evaluator> Scan<'_, E> {
             };
             let (records, moments): (Vec<_>, Vec<_>) =
                 chunk.into_par_iter().map(prepare).collect::<Result<_>>()?;
+            self.progress.ended("moments");
             let limbs = |block: usize, limb, first, slots: &mut [u32]| {
                 records[block].write_limb(limb, first, slots)
             };
@@ -177,6 +180,7 @@ impl<E: Evaluator> Scan<'_, E> {
                 *sum = e.add(sum, before);
             }
             pages = sums;
+            self.progress.ended("rows");
         }
     }
 

@@ -27,7 +27,7 @@ mod tuned;
 pub use clear::{Clear, ClearVector};
 pub use estimate::{Estimate, Noise};
 pub use evaluator::{Adder, Evaluator, Fill};
-pub use kernels::Kernel;
+pub use kernels::{Kernel, profile};
 pub use ring::reference_transform_seconds;
 pub use tuned::{Ciphertext, EvaluationKeys, Keyless, Tuned};
 

@@ -3,32 +3,20 @@
 use std::sync::Arc;
 
 use cpu_time::ProcessTime;
-use hushql::Options;
 use hushql_circuit::server::Progress;
 use hushql_circuit::{self as circuit, Answer, Scan};
-use hushql_common::plan::{Filter, Output, Question};
-use hushql_common::schema::{Key, Schema};
+use hushql_common::schema::Schema;
 use hushql_common::shard::Shard;
 use hushql_lattice::params::SLOTS;
 use hushql_lattice::secret::{Library, SecretKey};
 
 use super::Result;
-use super::table::{self, KEY_COLUMN};
+use super::table::{self, KEY, KEY_COLUMN};
 
 /// The processor time for the whole table, along the line through the times for one shard and two.
 pub fn server_seconds(schema: &Schema, shards: &[Arc<Shard>]) -> Result<f64> {
-    let output = Output::Rows {
-        columns: (0..schema.columns.len()).collect(),
-        max_rows: Options::DEFAULT_MAX_ROWS,
-    };
-    let question = Question {
-        filter: Filter::equal(KEY_COLUMN),
-        output,
-    };
-    let (plan, key) = (circuit::plan(schema, &question, [1; 16])?, table::key(0));
+    let (plan, vectors) = table::planned_equality(schema)?;
     let library = Library::new(&SecretKey::generate()?)?;
-    let vectors =
-        circuit::query_vectors(&plan, &[schema.key(KEY_COLUMN, &key).map(Key::into_owned)])?;
     let query = vectors
         .iter()
         .map(|vector| library.encrypt(vector, plan.primes))
@@ -60,7 +48,7 @@ pub fn server_seconds(schema: &Schema, shards: &[Arc<Shard>]) -> Result<f64> {
         let keys = shards
             .iter()
             .flat_map(|shard| (0..shard.rows()).map(|row| shard.cell(row, KEY_COLUMN)));
-        let expected = keys.filter(|&cell| cell == key).count();
+        let expected = keys.filter(|&cell| cell == KEY).count();
         if !matches!(answer, Answer::Rows(rows) if rows.len() == expected) {
             return Err("the baseline gave a wrong answer".into());
         }

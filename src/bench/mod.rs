@@ -1,6 +1,7 @@
 //! `hushql bench`: what a query costs on this machine, as ratios taken in one run.
 
 mod baseline;
+mod profile;
 mod report;
 mod table;
 
@@ -12,20 +13,25 @@ use hushql::{Client, Keys, Progress, local};
 use hushql_lattice::{Kernel, reference_transform_seconds};
 
 use report::{Baseline, Measurement, Report};
+use table::Shape;
 
 type Result<T> = std::result::Result<T, Box<dyn Error + Send + Sync>>;
 
 #[derive(clap::Args)]
 pub struct BenchArgs {
-    /// Rows in the generated table, of 64 bytes each
+    /// Rows in the generated table
     #[arg(long, value_name = "N", default_value_t = 1 << 20, value_parser = clap::value_parser!(u32).range(1..=1 << 26))]
     rows: u32,
+
+    /// Bytes in a row
+    #[arg(long, value_name = "N", default_value_t = 64, value_parser = clap::value_parser!(u16).range(64..=8192))]
+    row_bytes: u16,
 
     /// Worker actors
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u8).range(1..))]
     workers: u8,
 
-    /// Run only these queries
+    /// Run these queries, in place of the first six
     #[arg(long, value_name = "NAME,…", value_delimiter = ',', value_parser = table::NAMES)]
     only: Vec<String>,
 
@@ -33,25 +39,36 @@ pub struct BenchArgs {
     #[arg(long)]
     no_baseline: bool,
 
+    /// Also time the equality's phases, on every kernel that the processor has
+    #[arg(long)]
+    profile: bool,
+
     /// Print JSON
     #[arg(long)]
     json: bool,
 }
 
 pub fn run(args: BenchArgs) -> Result<()> {
-    let (rows, keys) = (args.rows as usize, Keys::generate()?);
-    let table = table::generate(rows)?;
+    let keys = Keys::generate()?;
+    let shape = Shape {
+        rows: args.rows as usize,
+        row_bytes: args.row_bytes.into(),
+    };
+    let table = shape.generate()?;
     let (schema, shards) = (table.schema.clone(), table.shards.clone());
     let client = Client::new(local::start(table, args.workers.into())?);
 
     // The unit is timed on both sides of the queries, in case the machine's load changes.
     let unit_before = reference_transform_seconds();
-    let mut cases = table::cases(rows);
-    cases.retain(|case| args.only.is_empty() || args.only.iter().any(|name| name == case.name));
-    let queries: Vec<_> = cases
-        .iter()
-        .map(|case| measure(&client, &keys, case))
-        .collect::<Result<_>>()?;
+    let names = match &args.only[..] {
+        [] => table::NAMES[..6].to_vec(),
+        only => table::NAMES
+            .into_iter()
+            .filter(|name| only.iter().any(|wanted| wanted == name))
+            .collect(),
+    };
+    let measured = |name| measure(&client, &keys, &shape.case(name));
+    let queries: Vec<_> = names.into_iter().map(measured).collect::<Result<_>>()?;
     let ntt_seconds = (unit_before + reference_transform_seconds()) / 2.0;
     drop(client);
     let equality = queries
@@ -67,13 +84,19 @@ pub fn run(args: BenchArgs) -> Result<()> {
         })
     });
     let report = Report {
-        rows,
+        rows: shape.rows,
+        row_bytes: shape.row_bytes,
         workers: args.workers,
         threads: rayon::current_num_threads(),
         kernel: Kernel::best().name(),
         ntt_seconds,
         baseline: baseline.transpose()?,
         queries,
+        profile: if args.profile {
+            profile::phases(&schema, &shards)?
+        } else {
+            Vec::new()
+        },
     };
     Ok(report.write(&mut std::io::stdout(), args.json)?)
 }

@@ -4,17 +4,20 @@ use std::io::{self, Write};
 
 use serde::Serialize;
 
+use super::profile::Phase;
 use crate::output::{self, Format};
 
 #[derive(Serialize)]
 pub struct Report {
     pub rows: usize,
+    pub row_bytes: usize,
     pub workers: u8,
     pub threads: usize,
     pub kernel: &'static str,
     pub ntt_seconds: f64,
     pub queries: Vec<Measurement>,
     pub baseline: Option<Baseline>,
+    pub profile: Vec<Phase>,
 }
 
 #[derive(Serialize)]
@@ -46,6 +49,7 @@ impl Report {
         }
         let Self {
             rows,
+            row_bytes,
             workers,
             threads,
             kernel,
@@ -53,7 +57,7 @@ impl Report {
         } = self;
         writeln!(
             out,
-            "{rows} rows of 64 bytes; workers: {workers}; threads: {threads}; kernel: {kernel}"
+            "{rows} rows of {row_bytes} bytes; workers: {workers}; threads: {threads}; kernel: {kernel}"
         )?;
         writeln!(out, "one NTT-time: {:.1} µs\n", self.ntt_seconds * 1e6)?;
         let header = [
@@ -102,6 +106,35 @@ impl Report {
                 "\nthe equality on the fhe crate's evaluator: {server_seconds:.1} server seconds, {times_slower:.1} times slower"
             )?;
         }
-        Ok(())
+        if self.profile.is_empty() {
+            Ok(())
+        } else {
+            self.write_profile(out)
+        }
+    }
+
+    fn write_profile(&self, out: &mut impl Write) -> io::Result<()> {
+        let header = ["kernel", "phase", "NTT-times"]
+            .into_iter()
+            .chain(hushql_lattice::profile::NAMES);
+        let cells = |phase: &Phase| {
+            let times = [phase.seconds]
+                .into_iter()
+                .chain(phase.parts)
+                .map(|seconds| format!("{:.0}", seconds / self.ntt_seconds));
+            [phase.kernel, phase.phase]
+                .into_iter()
+                .map(String::from)
+                .chain(times)
+                .collect()
+        };
+        let rows: Vec<Vec<_>> = self.profile.iter().map(cells).collect();
+        writeln!(out)?;
+        output::write(
+            out,
+            Format::Table,
+            &header.map(String::from).collect::<Vec<_>>(),
+            &rows,
+        )
     }
 }

@@ -155,6 +155,7 @@ impl<E: Evaluator> Flags<'_, E> {
                 )
             };
             let expanded: Vec<_> = together.par_iter().map(expand).collect::<Result<_>>()?;
+            self.progress.ended("expansion");
             sums.par_chunks_mut(BATCH)
                 .zip(self.blocks.par_chunks(BATCH))
                 .try_for_each(|(sums, blocks)| {
@@ -190,6 +191,7 @@ impl<E: Evaluator> Flags<'_, E> {
                     }
                     Ok::<_, Error>(())
                 })?;
+            self.progress.ended("flags");
         }
         Ok(sums.into_iter().flatten().collect())
     }

@@ -13,11 +13,14 @@ mod avx2_transform;
 mod ifma;
 mod loops;
 mod portable;
+pub mod profile;
 #[cfg(test)]
 mod tests;
 mod transform;
 
 pub(crate) use transform::root;
+
+use profile::{Work, timed};
 
 use crate::modulus::Modulus;
 
@@ -98,12 +101,15 @@ impl Kernel {
         terms: &[(u64, &[u64])],
         constant: u64,
     ) {
-        self.run(loops::Combine {
-            prime: q.0,
-            out,
-            terms,
-            constant,
-        });
+        self.run(
+            Work::Combine,
+            loops::Combine {
+                prime: q.0,
+                out,
+                terms,
+                constant,
+            },
+        );
     }
 
     /// `out[r]` = Σ `a[r]`·b over the terms, plus what `out[r]` held if `accumulate`.
@@ -114,21 +120,24 @@ impl Kernel {
         terms: &[Term<R>],
         accumulate: bool,
     ) {
-        self.run(loops::Dot {
-            prime: q.0,
-            out,
-            terms,
-            accumulate,
-        });
+        self.run(
+            Work::Dot,
+            loops::Dot {
+                prime: q.0,
+                out,
+                terms,
+                accumulate,
+            },
+        );
     }
 
-    fn run(self, work: impl loops::Loop) {
-        match self.0 {
+    fn run(self, kind: Work, work: impl loops::Loop) {
+        timed(kind, || match self.0 {
             Choice::Portable => work.run(portable::Portable),
             #[cfg(target_arch = "x86_64")]
             Choice::Avx2(lanes) => lanes.run(work),
             #[cfg(target_arch = "x86_64")]
             Choice::Ifma(instructions) => instructions.run(work),
-        }
+        });
     }
 }

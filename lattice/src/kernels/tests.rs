@@ -25,7 +25,7 @@ impl Subject {
 
     fn run(self, work: impl Loop) {
         match self {
-            Self::Real(kernel) => kernel.run(work),
+            Self::Real(kernel) => kernel.run(Work::Dot, work),
             #[cfg(target_arch = "x86_64")]
             Self::IfmaModel => work.run(ifma::Ifma(model::Model)),
         }

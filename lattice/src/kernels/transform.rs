@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 use tfhe_ntt::prime64::Plan;
 
 use super::Kernel;
+use super::profile::{Work, timed};
 #[cfg(target_arch = "x86_64")]
 use super::{Choice, avx2_transform::Twiddles};
 use crate::limb::Limb;
@@ -13,39 +14,38 @@ use crate::params::{PRIMES, SLOTS};
 impl Kernel {
     /// Coefficients to values.
     pub(crate) fn forward(self, prime: usize, limb: &mut Limb) {
-        match self.0 {
+        timed(Work::Transform, || match self.0 {
             #[cfg(target_arch = "x86_64")]
             Choice::Avx2(avx2) => avx2.forward(&twiddles(prime)[0], limb, None),
             _ => plan(prime).fwd(limb),
-        }
+        });
     }
 
     /// The values of a polynomial with small signed coefficients.
     pub(crate) fn lifted(self, prime: usize, coefficients: &[i32]) -> Limb {
-        #[cfg(target_arch = "x86_64")]
-        if let Choice::Avx2(avx2) = self.0 {
-            let mut limb = Limb::scratch();
-            avx2.forward(&twiddles(prime)[0], &mut limb, Some(coefficients));
-            return limb;
-        }
-        // A mask and not a branch: the sign is a coin toss.
-        let q = PRIMES[prime] as i64;
-        let mut limb = Limb::from_values(
-            coefficients
-                .iter()
-                .map(|&c| (i64::from(c) + (q & i64::from(c >> 31))) as u64),
-        );
-        plan(prime).fwd(&mut limb);
+        let mut limb = Limb::scratch();
+        timed(Work::Transform, || match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            Choice::Avx2(avx2) => avx2.forward(&twiddles(prime)[0], &mut limb, Some(coefficients)),
+            _ => {
+                // A mask and not a branch: the sign is a coin toss.
+                let residue = |c: i64| (c + (PRIMES[prime] as i64 & (c >> 63))) as u64;
+                limb.iter_mut()
+                    .zip(coefficients)
+                    .for_each(|(word, &c)| *word = residue(c.into()));
+                plan(prime).fwd(&mut limb);
+            }
+        });
         limb
     }
 
     /// Values to N times the coefficients. Callers fold 1/N into their next constant.
     pub(crate) fn backward_times_n(self, prime: usize, limb: &mut Limb) {
-        match self.0 {
+        timed(Work::Transform, || match self.0 {
             #[cfg(target_arch = "x86_64")]
             Choice::Avx2(avx2) => avx2.backward(&twiddles(prime)[1], limb),
             _ => plan(prime).inv(limb),
-        }
+        });
     }
 }
 

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use super::Ciphertext;
 use crate::clear::filled;
 use crate::evaluator::Fill;
+use crate::kernels::profile::{Work, timed};
 use crate::kernels::{Kernel, Term};
 use crate::limb::Limb;
 use crate::modulus::Modulus;
@@ -42,7 +43,11 @@ pub(super) fn products(
         let span = start..terms.min(start + 8 * TERMS);
         let encoded = |term| {
             (0..columns)
-                .map(|column| ring::encode_times_n(&filled(fill, column, term)))
+                .map(|column| {
+                    timed(Work::Encode, || {
+                        ring::encode_times_n(&filled(fill, column, term))
+                    })
+                })
                 .collect()
         };
         let plaintexts: Vec<Vec<Vec<i32>>> = span.into_par_iter().map(encoded).collect();
