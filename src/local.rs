@@ -18,6 +18,7 @@ use hushql_coordinator::{Catalog, Coordinator, OpenConversation, WorkerHandle};
 use hushql_worker::{OpenTask, ShardSource, Worker};
 
 pub use hushql_common::shard::Table;
+pub use hushql_common::value::{DateOrder, DecimalMark, Type};
 pub use hushql_table::{ReadError, ReadOptions, read_file};
 
 /// More would only cost memory, since each task can use every thread.

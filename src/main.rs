@@ -8,7 +8,9 @@ mod exit;
 mod explain;
 mod output;
 mod query;
+mod reading;
 mod request;
+mod schema;
 mod serve;
 mod status;
 mod tables;
@@ -30,6 +32,8 @@ enum Command {
     Query(query::QueryArgs),
     /// Show what the server would learn from a SELECT, and what it would cost
     Explain(request::RequestArgs),
+    /// Show the columns and types of a file, or of the tables of a server or store
+    Schema(schema::SchemaArgs),
     /// Put a file's rows in a store, as a new table or a new version of one
     Load(tables::LoadArgs),
     /// List the tables in a store
@@ -64,6 +68,7 @@ fn main() -> ExitCode {
     exit::report(logging.and_then(|()| match command {
         Command::Query(args) => query::run(args),
         Command::Explain(args) => explain::run(args),
+        Command::Schema(args) => schema::run(args),
         Command::Load(args) => tables::load(args),
         Command::Tables(args) => tables::list(args),
         Command::Drop(args) => tables::drop_table(args),

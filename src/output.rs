@@ -1,4 +1,4 @@
-//! Prints an answer as a table, CSV or JSON.
+//! Prints an answer as a table, CSV, JSON, or CSV for a spreadsheet.
 
 use std::collections::HashSet;
 use std::io::{self, Write};
@@ -19,6 +19,8 @@ pub enum Format {
     Csv,
     /// An array of objects, every cell a string as the file had it
     Json,
+    /// CSV with a byte-order mark, and with an apostrophe before what would be a formula
+    Excel,
 }
 
 /// Prints the header and rows, and flushes.
@@ -33,6 +35,7 @@ pub fn write(
         Format::Table => write_table(&mut out, header, rows),
         Format::Csv => write_csv(&mut out, header, rows),
         Format::Json => write_json(&mut out, header, rows),
+        Format::Excel => write_excel(&mut out, header, rows),
     }?;
     out.flush()
 }
@@ -69,6 +72,30 @@ fn write_csv(out: &mut impl Write, header: &[String], rows: &[Vec<String>]) -> i
             })?;
     }
     writer.flush()
+}
+
+fn write_excel(out: &mut impl Write, header: &[String], rows: &[Vec<String>]) -> io::Result<()> {
+    let defused = |row: &[String]| row.iter().map(|cell| defuse(cell)).collect::<Vec<_>>();
+    let rows: Vec<_> = rows.iter().map(|row| defused(row)).collect();
+    out.write_all("\u{feff}".as_bytes())?;
+    write_csv(out, &defused(header), &rows)
+}
+
+/// Cells come from the server, so a spreadsheet must not run them.
+fn defuse(cell: &str) -> String {
+    let text = cell.trim();
+    let is_negative_number = text.strip_prefix('-').is_some_and(|size| {
+        size.starts_with(|c: char| c.is_ascii_digit() || c == '.')
+            && size.replace([',', '.'], "").parse::<f64>().is_ok()
+    });
+    let is_formula =
+        text.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']) && !is_negative_number;
+    let guard = if is_formula || cell.starts_with(['\t', '\r']) {
+        "'"
+    } else {
+        ""
+    };
+    format!("{guard}{cell}")
 }
 
 fn write_json(out: &mut impl Write, header: &[String], rows: &[Vec<String>]) -> io::Result<()> {
@@ -162,6 +189,14 @@ mod tests {
             &[&["x,\"y\"\n"], &[""], &[" 007"], &["\r"]],
         );
         assert_eq!(csv, "a\n\"x,\"\"y\"\"\n\"\n\"\"\n 007\n\"\r\"\n");
+    }
+
+    #[test]
+    fn excel_runs_no_formula_and_keeps_negative_numbers() {
+        let cells = ["=1+1", " @a", "+1", "-2+3", "-A1", "-1.5", "-1e-3", "a=b"];
+        let csv = printed(Format::Excel, &["=h"; 8], &[&cells]);
+        let row = "'=1+1,' @a,'+1,'-2+3,'-A1,-1.5,-1e-3,a=b";
+        assert_eq!(csv, format!("\u{feff}{}\n{row}\n", ["'=h"; 8].join(",")));
     }
 
     #[test]

@@ -4,29 +4,27 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use clap::builder::RangedU64ValueParser;
-use hushql::local::{self, ReadOptions};
+use hushql::local;
 use hushql::{Client, Options, Query};
 use hushql_common::shard::DEFAULT_SHARD_ROWS;
+use hushql_table::RowReader;
 
 use crate::access::AccessArgs;
 use crate::console::{self, Bar};
 use crate::exit::CommandError;
+use crate::reading::{self, ReadingArgs};
 
 #[derive(Args)]
 pub struct RequestArgs {
     /// Ask the coordinator at http://HOST:PORT or https://HOST:PORT
-    #[arg(long, value_name = "URL", conflicts_with_all = ["csv", "null", "workers", "shard_rows"])]
+    #[arg(long, value_name = "URL", conflicts_with_all = ["csv", "reading", "workers", "shard_rows"])]
     server: Option<String>,
 
     /// Serve this file from a coordinator and workers in this process
     ///
-    /// The table's name is the file's stem, with _ for each character that is no letter or digit.
+    /// It may be delimited text, JSON Lines or Parquet, gzipped or not. - is standard input.
     #[arg(long, value_name = "FILE", required_unless_present = "server")]
     csv: Option<PathBuf>,
-
-    /// A cell's text that means NULL, besides the empty cell
-    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
-    null: Option<String>,
 
     /// Workers to spread the shards over; even one uses every core
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = RangedU64ValueParser::<usize>::new().range(1..=256))]
@@ -57,7 +55,10 @@ pub struct RequestArgs {
     #[command(flatten)]
     access: AccessArgs,
 
-    /// SELECT * | columns | COUNT(*) FROM table WHERE column = constant
+    #[command(flatten)]
+    reading: ReadingArgs,
+
+    /// SELECT * | columns | COUNT(*) FROM table [WHERE …] [ORDER BY …] [LIMIT n]
     sql: String,
 }
 
@@ -83,13 +84,10 @@ impl RequestArgs {
     }
 
     fn serve(&self, file: &Path) -> Result<local::Server, CommandError> {
-        let options = ReadOptions {
-            table: None,
-            null: self.null.clone(),
-            shard_rows: self.shard_rows,
-        };
-        let table = local::read_file(file, &options)
-            .map_err(|error| CommandError::BadInput(error.to_string()))?;
+        let options = self.reading.options().shard_rows(self.shard_rows);
+        let mut reader = RowReader::open(file, &options)?;
+        let table = reader.read_table()?;
+        reading::warn(&reader);
         local::start(table, self.workers)
             .map_err(|error| CommandError::Failed(format!("cannot start the server: {error}")))
     }

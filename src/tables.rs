@@ -2,17 +2,21 @@
 
 use std::io::Write;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use clap::Args;
 use clap::builder::RangedU64ValueParser;
+use hushql_common::schema::Schema;
 use hushql_store::{Load, LoadMode, LoadOptions, Store, StoreError, TableInfo};
-use hushql_table::{ReadError, RowReader};
+use hushql_table::RowReader;
 use indicatif::{HumanBytes, ProgressBar, ProgressFinish, ProgressStyle};
 use unicode_width::UnicodeWidthStr;
 
 use crate::console;
 use crate::exit::CommandError;
+use crate::reading::{self, ReadingArgs};
+use crate::schema;
 
 #[derive(Args)]
 pub struct StoreArgs {
@@ -23,25 +27,21 @@ pub struct StoreArgs {
 
 #[derive(Args)]
 pub struct LoadArgs {
-    /// A CSV file whose first row is its header
+    /// Delimited text with a header, JSON Lines or Parquet, gzipped or not; - is standard input
     file: PathBuf,
     #[command(flatten)]
     at: StoreArgs,
-    /// The table's name [default: the file's stem]
-    #[arg(long, value_name = "NAME")]
-    table: Option<String>,
     /// Add the rows to an existing table with the same columns
     #[arg(long, conflicts_with = "replace")]
     append: bool,
     /// Take the place of the table of this name, if there is one
     #[arg(long)]
     replace: bool,
-    /// Text that means NULL, as an empty cell always does
-    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
-    null: Option<String>,
     /// The rows in a shard, best a multiple of 16384 [default: 65536, or the table's with --append]
     #[arg(long, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..))]
     shard_rows: Option<usize>,
+    #[command(flatten)]
+    reading: ReadingArgs,
 }
 
 #[derive(Args)]
@@ -62,34 +62,67 @@ pub struct VacuumArgs {
 }
 
 pub fn load(args: LoadArgs) -> Result<(), CommandError> {
-    let mut reader = RowReader::open(&args.file).map_err(bad_file)?;
-    let name = args.table.unwrap_or_else(|| reader.table_name());
-    let (mode, store) = match (args.append, args.replace) {
-        (true, _) => (LoadMode::Append, Store::open(&args.at.store)),
-        (_, true) => (LoadMode::Replace, Store::open_or_create(&args.at.store)),
-        _ => (LoadMode::Create, Store::open_or_create(&args.at.store)),
+    let mut read_options = args.reading.options();
+    let name = read_options.table_name(&args.file)?;
+    let file_settings = read_options.file_settings();
+    let mode = match (args.append, args.replace) {
+        (true, _) => LoadMode::Append,
+        (_, true) => LoadMode::Replace,
+        _ => LoadMode::Create,
     };
-    let store = store.map_err(failed)?;
-    let options = LoadOptions {
-        mode,
-        null: args.null,
-        shard_rows: args.shard_rows,
-        ..LoadOptions::default()
-    };
-    let bar = progress_bar(args.file.metadata().map_or(0, |file| file.len()));
-    let (rows, table) = block_on(async {
+    let (rows, table, reader) = block_on(async {
+        let existing = args.append.then(|| Store::open(&args.at.store));
+        let existing = existing.transpose().map_err(failed)?;
+        if let Some(store) = &existing {
+            read_options.recall(&store.file_settings(&name).await.map_err(failed)?);
+        }
+        // A file that cannot be opened must not leave a new store behind.
+        let mut reader = RowReader::open(&args.file, &read_options)?;
+        let store = existing.map_or_else(|| Store::open_or_create(&args.at.store), Ok);
+        let store = store.map_err(failed)?;
+        let options = LoadOptions {
+            mode,
+            null: args.reading.null,
+            shard_rows: args.shard_rows,
+            interpretation: reader.interpretation().clone(),
+            file_settings,
+        };
+        let size = reader.bytes_read().and(args.file.metadata().ok());
+        let bar = progress_bar(size.map_or(0, |file| file.len()));
         let started = store.load(&name, &reader.header(), &options).await;
         let mut load = started.map_err(|error| blame(error, &reader))?;
         match copy_rows(&mut reader, &mut load, &bar).await {
-            Ok(rows) => Ok((rows, load.commit().await.map_err(failed)?)),
+            Ok(rows) => {
+                let table = load.commit().await.map_err(|error| blame(error, &reader))?;
+                Ok((rows, table, reader))
+            }
             Err(error) => {
                 load.abandon().await;
                 Err(error)
             }
         }
     })?;
-    drop(bar);
-    console::print(|out| writeln!(out, "loaded {}: {}", counted(rows, "row"), describe(&table)))
+    reading::warn(&reader);
+    console::print(|out| {
+        writeln!(out, "loaded {}: {}", counted(rows, "row"), describe(&table))?;
+        schema::write_columns(out, &table.schema, Some(&reader.describe()))
+    })
+}
+
+/// The schema of one table in a store, or of all.
+pub fn schemas(store: &str, table: Option<&str>) -> Result<Vec<Arc<Schema>>, CommandError> {
+    let store = Store::open(store).map_err(failed)?;
+    let tables = block_on(async {
+        match table {
+            Some(name) => store.table(name).await.map(|table| vec![table]),
+            None => store.tables().await,
+        }
+        .map_err(failed)
+    })?;
+    Ok(tables
+        .into_iter()
+        .map(|table| Arc::new(table.schema))
+        .collect())
 }
 
 pub fn list(args: StoreArgs) -> Result<(), CommandError> {
@@ -154,16 +187,17 @@ async fn copy_rows(
 ) -> Result<u64, CommandError> {
     let mut rows = 0u64;
     loop {
-        let pushed = match reader.next_row() {
-            Ok(Some(row)) => load.push(row.cells()).await,
-            Ok(None) => return Ok(rows),
-            Err(cause) => return Err(bad_file(reader.locate(cause))),
+        let Some(row) = reader.next_row()? else {
+            return Ok(rows);
         };
+        let pushed = load.push(row.cells()).await;
         pushed.map_err(|error| blame(error, reader))?;
         rows += 1;
         // Moving the bar reads the clock, which costs more than a row.
-        if rows.is_multiple_of(1024) {
-            bar.set_position(reader.bytes_read());
+        if rows.is_multiple_of(1024)
+            && let Some(bytes) = reader.bytes_read()
+        {
+            bar.set_position(bytes);
         }
     }
 }
@@ -171,7 +205,7 @@ async fn copy_rows(
 /// A bar on standard error, if that is a terminal. A pipe has no `size`.
 fn progress_bar(size: u64) -> ProgressBar {
     let template = match size {
-        0 => "{spinner} loading {bytes} {elapsed}",
+        0 => "{spinner} loading {elapsed}",
         _ => "{spinner} loading {bar:30} {bytes} of {total_bytes}, {eta} left",
     };
     let style =
@@ -204,20 +238,16 @@ fn describe(table: &TableInfo) -> String {
     )
 }
 
-fn counted(number: u64, noun: &str) -> String {
+pub fn counted(number: u64, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
 /// Gives an unfit row its file and line.
 fn blame(error: StoreError, reader: &RowReader) -> CommandError {
     match error {
-        StoreError::Rows(cause) => bad_file(reader.locate(cause.into())),
+        StoreError::Rows(cause) => reader.blame(cause).into(),
         error => failed(error),
     }
-}
-
-fn bad_file(error: ReadError) -> CommandError {
-    CommandError::BadInput(error.to_string())
 }
 
 fn failed(error: StoreError) -> CommandError {

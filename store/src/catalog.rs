@@ -88,6 +88,15 @@ impl Store {
         Ok(tables)
     }
 
+    /// A table's current version, in brief. The name's case does not matter.
+    pub async fn table(&self, name: &str) -> Result<TableInfo, StoreError> {
+        let Latest { version, table } = self.latest(&TableFolder::of(name)).await?;
+        match table {
+            Some(table) => Ok(TableInfo::of(&table, version)),
+            None => Err(self.no_table(name).await),
+        }
+    }
+
     /// All of a table's current version. The name's case does not matter.
     pub async fn current(&self, table: &str) -> Result<TablePart, Failure> {
         let latest = self.latest(&TableFolder::of(table)).await?;

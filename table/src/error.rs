@@ -1,72 +1,156 @@
 //! Why a file is not a table.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
 use hushql_common::builder::BuildError;
 use hushql_common::schema::{MAX_COLUMNS, MAX_ROW_BYTES};
 
-/// A file that could not be read as a table.
+use crate::input::is_standard_input;
+
+/// A file that could not be read as a table. Its message names the cause.
 #[derive(Debug)]
 pub struct ReadError {
-    /// The file.
-    pub path: PathBuf,
-    /// The line on which the faulty row starts, from one, if a row is at fault.
-    pub line: Option<u64>,
-    /// What is wrong.
-    pub cause: Cause,
+    path: PathBuf,
+    place: Option<Place>,
+    cause: Box<Cause>,
 }
 
-/// What is wrong with a file.
+/// Where in a file a row is, counting from one.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Place {
+    Line(u64),
+    Row(u64),
+}
+
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum Cause {
-    /// There is no such file.
+pub(crate) enum Cause {
     #[error("no such file")]
     Missing,
-    /// The path names a folder.
-    #[error("this is a folder, not a CSV file")]
+    #[error("this is a folder, not a file")]
     Folder,
-    /// The system could not read it.
     #[error("cannot be read: {0}")]
     Io(io::Error),
-    /// It has not even a header.
+    #[error("cannot be copied to a temporary file: {0}")]
+    Spool(io::Error),
+    #[error("it has no name to give the table; use --table")]
+    Nameless,
     #[error("the file is empty; a table needs at least a header")]
     Empty,
-    /// It is in another encoding, or is not text.
-    #[error("the text is not UTF-8; save the file as UTF-8 CSV")]
-    NotUtf8,
-    /// Its cells are separated by something other than commas.
-    #[error("the header is separated by {0}; save the file with commas between its cells")]
-    Separator(&'static str),
-    /// A quoted cell runs to the end of the file.
+    #[error("the file ends before line {0}, where the header should be")]
+    NoHeader(u64),
+    #[error("this is {0}")]
+    Unsupported(&'static str),
+    #[error(
+        "{0:?} is no known encoding; try utf-8, utf-16le, windows-1250, macintosh or shift_jis"
+    )]
+    EncodingName(String),
+    #[error(
+        "the text is not valid {0}; if all of the file is in another encoding, name it with --encoding"
+    )]
+    Malformed(&'static str),
+    #[error(
+        "the text is not UTF-8, and does not look like Windows-1252; name its encoding with --encoding"
+    )]
+    UnknownEncoding,
+    #[error("the header is not text; if the file is, name its encoding with --encoding")]
+    NotText,
+    #[error("{0:?} cannot be a delimiter, which is one ASCII character and no quote or line end")]
+    Delimiter(char),
+    #[error("its cells may be separated by {0:?} or by {1:?}; say which with --delimiter")]
+    AmbiguousDelimiter(char, char),
     #[error("a quote opens in this row and is never closed")]
     UnclosedQuote,
-    /// A row has too many cells to be read.
+    #[error(
+        "the row has {found} cells, and the header on line {header_line} has {expected}; quote any cell that holds {delimiter:?}, or use --delimiter or --header-line"
+    )]
+    ExtraCells {
+        found: usize,
+        expected: usize,
+        header_line: u64,
+        delimiter: char,
+    },
     #[error("the row is over the limit of {MAX_COLUMNS} columns")]
     TooManyCells,
-    /// A row has too many bytes to be read.
     #[error("the row is over the limit of {MAX_ROW_BYTES} bytes, or a quote in it is never closed")]
     RowTooLong,
-    /// The rows were read, but do not make a table.
+    #[error("the line is over the limit of {0} bytes")]
+    LineTooLong(usize),
+    #[error("each line of JSON Lines must be one object: {0}")]
+    Json(String),
+    #[error("the key {0:?} is repeated")]
+    RepeatedKey(String),
+    #[error("the file changed while it was being read")]
+    Changed,
+    #[error("the Parquet file is damaged or unsupported: {0}")]
+    Parquet(String),
+    #[error("the Parquet column {0:?} holds {1}, which hushql cannot read")]
+    ParquetType(String, &'static str),
     #[error(transparent)]
     Table(#[from] BuildError),
 }
 
+/// A fault and its place, before the file's name is added.
+pub(crate) struct Fault(pub(crate) Option<Place>, pub(crate) Cause);
+
+impl ReadError {
+    pub(crate) fn new(path: &Path, fault: impl Into<Fault>) -> Self {
+        let Fault(place, cause) = fault.into();
+        Self {
+            path: path.into(),
+            place,
+            cause: Box::new(cause),
+        }
+    }
+
+    /// The file.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The line on which the faulty row starts, from one, if a row of a text file is at fault.
+    pub fn line(&self) -> Option<u64> {
+        match self.place {
+            Some(Place::Line(line)) => Some(line),
+            _ => None,
+        }
+    }
+}
+
+impl Cause {
+    pub(crate) fn on_line(self, line: u64) -> Fault {
+        Fault(Some(Place::Line(line)), self)
+    }
+}
+
 impl From<io::Error> for Cause {
     fn from(error: io::Error) -> Self {
-        match error.kind() {
-            io::ErrorKind::NotFound => Self::Missing,
-            _ => Self::Io(error),
+        // The decoder's faults have to pass through `Read`.
+        match error.downcast::<Self>() {
+            Ok(cause) => cause,
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Self::Missing,
+            Err(error) => Self::Io(error),
         }
+    }
+}
+
+impl<T: Into<Cause>> From<T> for Fault {
+    fn from(cause: T) -> Self {
+        Self(None, cause.into())
     }
 }
 
 impl fmt::Display for ReadError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}", self.path.display())?;
-        if let Some(line) = self.line {
-            write!(f, ", line {line}")?;
+        if is_standard_input(&self.path) {
+            f.write_str("standard input")?;
+        } else {
+            write!(f, "{}", self.path.display())?;
+        }
+        match self.place {
+            Some(Place::Line(line)) => write!(f, ", line {line}")?,
+            Some(Place::Row(row)) => write!(f, ", row {row}")?,
+            None => {}
         }
         write!(f, ": {}", self.cause)
     }

@@ -1,9 +1,19 @@
-//! Files in, shards out.
+//! Files in, shards out: delimited text, JSON Lines and Parquet, however they were saved.
 
+mod decode;
+mod delimited;
 mod error;
+mod input;
+mod json_lines;
+mod options;
+mod parquet;
 mod read;
-mod records;
+mod row;
 
-pub use error::{Cause, ReadError};
-pub use read::{ReadOptions, RowReader, read_file};
-pub use records::Record;
+pub use error::ReadError;
+pub use options::ReadOptions;
+pub use read::{RowReader, read_file};
+pub use row::Row;
+
+#[cfg(test)]
+mod tests;

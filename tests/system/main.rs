@@ -5,6 +5,7 @@ mod classic;
 mod command;
 mod differential;
 mod faults;
+mod files;
 mod fuzz;
 mod guards;
 mod privacy;

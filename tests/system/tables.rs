@@ -19,7 +19,7 @@ impl Site {
         let site = Self(TempDir::new().unwrap());
         site.write("t.csv", "k,v\n1,old\n");
         let (out, _) = site.run("load t.csv", 0);
-        assert_eq!(out, "loaded 1 row: version 1 of t has 1 row in 1 shard\n");
+        assert!(out.starts_with("loaded 1 row: version 1 of t has 1 row in 1 shard\n"));
         site
     }
 
