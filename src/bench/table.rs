@@ -9,13 +9,14 @@ use hushql_common::shard::{DEFAULT_SHARD_ROWS, Table};
 
 use super::Result;
 
+/// The abort comes late because the memory that its fresh keys took stays with the process.
 pub const NAMES: [&str; 9] = [
     "equality",
-    "abort",
     "and",
     "range",
     "between",
     "in-16",
+    "abort",
     "matches-1",
     "matches-100",
     "matches-10000",

@@ -99,8 +99,8 @@ impl SecretKey {
 
     /// New public keys for a server; see [`EvaluationKeys`](crate::EvaluationKeys).
     pub fn evaluation_keys(&self) -> Result<Vec<u8>> {
-        // The library needs a gigabyte for this. Allocators give back what a finished thread has
-        // freed, so it gets threads of its own, and the one thing that lasts is allocated here.
+        // The library needs a gigabyte for this. On threads of its own, with the one thing that
+        // lasts allocated here, that memory is free for the threads that come after them.
         let mut writer = Writer::new(Kind::EvaluationKeys);
         std::thread::scope(|scope| {
             joined(scope.spawn(|| self.write_evaluation_keys(&mut writer)))
