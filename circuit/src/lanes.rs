@@ -122,7 +122,7 @@ impl Lanes {
 }
 
 /// A bound on P(X > k) for X ~ Binomial(n, p). A lane's load is a sum of independent rounds with
-/// the same mean, whose tail is no heavier (Hoeffding, 1956, theorem 4).
+/// the same mean, whose tail is no heavier by Hoeffding's comparison.
 fn binomial_tail(n: u64, p: f64, k: u64) -> f64 {
     if n as f64 * p + 1.0 > k as f64 {
         return 1.0;
