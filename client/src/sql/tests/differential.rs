@@ -31,7 +31,7 @@ fn scan(table: &Table, bound: &Bound) -> Vec<Vec<String>> {
         reply.extend(
             share
                 .into_iter()
-                .map(|vector| circuit::combine(&Clear, [vector].into_iter()).unwrap()),
+                .map(|vector| circuit::combine(&Clear, [vector]).unwrap()),
         );
     }
     let slots: Vec<_> = reply.into_iter().map(|vector| vector.slots).collect();
