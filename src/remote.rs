@@ -5,7 +5,7 @@
 //!
 //! let options = remote::Options::default().token(std::env::var("HUSHQL_TOKEN")?);
 //! let client = Client::new(remote::connect("https://hushql.example.org:7400", &options)?);
-//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! # Ok::<(), hushql::TransportError>(())
 //! ```
 
 use std::fmt;
