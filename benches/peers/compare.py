@@ -69,7 +69,8 @@ def main() -> None:
     for name, seconds in table.items():
         speed = table["SEAL"]["multiply"] / seconds["multiply"]
         print(f"| {name} | {1e3 * seconds['multiply']:.1f} ms | {speed:.1f} | {1e3 * seconds['rotate']:.1f} ms |", flush=True)
-    row = float(cargo("run", "--release", "--manifest-path", "benches/peers/tfhe/Cargo.toml", "--target-dir", "target/peers"))
+    row = float(cargo("run", "--release", "--example", "equality",
+                      "--manifest-path", "benches/peers/tfhe/Cargo.toml", "--target-dir", "target/peers"))
     print(f"\ntfhe: {1e3 * row:.0f} ms for one row's equality, and {row * 2**20 / 3600:.0f} hours for 2^20 rows")
 
 
