@@ -5,7 +5,7 @@
 //! of its terms. The inverse transform needs only monomials, which add no noise.
 
 use hushql_lattice::params::{ORBIT, ROTATION_EXPONENT, SLOTS};
-use hushql_lattice::{Evaluator, field};
+use hushql_lattice::{Evaluator, field, ring};
 use rayon::prelude::*;
 
 use crate::Result;
@@ -16,7 +16,7 @@ pub(crate) fn ciphertexts(entries: usize) -> usize {
     entries.div_ceil(ORBIT)
 }
 
-/// The leading coefficients of the plaintexts that carry these numbers.
+/// The slots of the plaintexts that carry these numbers.
 pub(crate) fn pack(entries: &[u32]) -> Vec<Vec<u32>> {
     let plaintext = |entries: &[u32]| {
         let period = entries.len().next_power_of_two();
@@ -24,7 +24,7 @@ pub(crate) fn pack(entries: &[u32]) -> Vec<Vec<u32>> {
         for (coefficient, &entry) in coefficients.iter_mut().step_by(ORBIT / period).zip(entries) {
             *coefficient = field::mul(entry, inverse);
         }
-        coefficients
+        ring::slots_of(&coefficients)
     };
     entries.chunks(ORBIT).map(plaintext).collect()
 }
@@ -43,7 +43,7 @@ pub(crate) fn expand<E: Evaluator>(
         let mut rotations = vec![packed.clone()];
         for _ in 1..period {
             progress.step(share * count as f64 / (entries * period) as f64)?;
-            rotations.push(e.rotate(&rotations[rotations.len() - 1]));
+            rotations.push(e.rotate(&rotations[rotations.len() - 1], 1));
         }
         let spacing = ORBIT / period;
         let terms = inverse_transform(e, rotations, (ROTATION_EXPONENT - 1) * spacing);
@@ -110,8 +110,8 @@ mod tests {
         for count in [1, 2, 3, 17, 64, 70] {
             let entries: Vec<u32> = (0..count).map(|j| 900 * j + 5).collect();
             let packed: Vec<_> = pack(&entries)
-                .iter()
-                .map(|c| ClearVector::from_coefficients(c, 5))
+                .into_iter()
+                .map(|slots| ClearVector { slots, primes: 5 })
                 .collect();
             let expanded =
                 expand(&Clear, &packed, entries.len(), &Progress::default(), 1.0).unwrap();

@@ -10,7 +10,7 @@ use hushql_lattice::{Adder, Estimate, Evaluator, Noise};
 use crate::block::Block;
 use crate::flags::{self, Flags};
 use crate::lanes::{self, Lanes, MAX_PLACES};
-use crate::pages::Pages;
+use crate::packing::{Packing, pack};
 use crate::progress::Progress;
 use crate::{Error, Result, code, rank, select};
 
@@ -145,7 +145,7 @@ pub(crate) fn layout_fits(schema: &Schema, output: &Output, layout: Layout) -> b
 
 pub(crate) fn reply_bytes(schema: &Schema, output: &Output, layout: Layout) -> u64 {
     let lanes = Lanes::new(layout, schema.rows, Default::default());
-    (lanes.filled_groups() + Pages::new(schema, output, lanes).all_vectors()) as u64
+    (lanes.filled_groups() + Packing::new(schema, output, lanes).all_vectors()) as u64
         * Kind::Reply.bytes() as u64
 }
 
@@ -167,6 +167,7 @@ pub(crate) fn of_flags(schema: &Schema, plan: &Plan) -> Result<FlagForecast> {
             schema,
             plan,
             blocks,
+            expected_blocks: lanes::blocks(schema.rows) as usize,
             progress: &progress,
         }
         .compute(&query)
@@ -183,7 +184,7 @@ pub(crate) fn of_flags(schema: &Schema, plan: &Plan) -> Result<FlagForecast> {
     })
 }
 
-/// Runs the rest on one block and one page, with the noise and the cost of all of them.
+/// Runs the rest on one block, one limb and one packed vector, with the noise and the cost of all of them.
 pub(crate) fn of_selection(schema: &Schema, plan: &Plan, flags: FlagForecast) -> Result<Forecast> {
     let (e, progress) = (Estimate::default(), Progress::default());
     let lanes = Lanes::new(plan.layout, schema.rows, plan.salt);
@@ -200,8 +201,8 @@ pub(crate) fn of_selection(schema: &Schema, plan: &Plan, flags: FlagForecast) ->
     });
     let mut cost = flags.cost + e.take_cost() * lanes.groups as f64;
     let mut spare_bits = counts.spare_bits();
-    let pages = Pages::new(schema, &plan.question.output, lanes);
-    if let Some(last_page) = pages.count().checked_sub(1) {
+    let packing = Packing::new(schema, &plan.question.output, lanes);
+    if packing.limbs > 0 {
         let before = earlier.map_or(counts, |earlier| e.add(&earlier, &counts));
         let moments = select::moments(&e, &flags.noise, &e.add(&before, &matches), lanes.places);
         cost += e.take_cost() * blocks as f64;
@@ -212,30 +213,26 @@ pub(crate) fn of_selection(schema: &Schema, plan: &Plan, flags: FlagForecast) ->
                 .collect();
             2
         ];
-        let gather = |blocks| {
-            select::gather(
-                &e,
-                &lanes,
-                &moments[..blocks],
-                1,
-                &|_, _, _, _| (),
-                &progress,
-                0.0,
-            )
-        };
-        gather(2)?;
+        let sums = |blocks| e.products(&select::by_power(&moments[..blocks]), 1, &|_, _, _| ());
+        sums(2);
         let two_blocks = e.take_cost();
-        let sums = gather(1)?;
+        let sums = sums(1);
         let one_block = e.take_cost();
-        let share = select::places(&e, &sums[0]);
-        let page = one_block + (two_blocks - one_block) * (in_group - 1.0) + e.take_cost();
-        let share = pages.pack(&e, last_page, share);
-        cost += (page * pages.count() as f64 + e.take_cost()) * lanes.groups as f64;
-        let spare = |place: &Noise| match e.primes(place) {
-            select::SHARE_PRIMES => place.spare_bits(),
+        let places = select::places(&e, &select::lagrange_basis(lanes.places), &sums[0]);
+        let limb = one_block + (two_blocks - one_block) * (in_group - 1.0) + e.take_cost();
+        let noisiest =
+            (places.into_iter()).min_by(|a, b| a.spare_bits().total_cmp(&b.spare_bits()));
+        let packed = pack(
+            &e,
+            vec![noisiest.expect("there is a place"); lanes.width],
+            lanes.width,
+        );
+        let group = limb * packing.limbs as f64 + e.take_cost() * packing.vectors() as f64;
+        cost += group * lanes.groups as f64;
+        spare_bits = match e.primes(&packed) {
+            select::SHARE_PRIMES => spare_bits.min(packed.spare_bits()),
             _ => f64::NEG_INFINITY,
         };
-        spare_bits = share.iter().map(spare).fold(spare_bits, f64::min);
     }
     Ok(Forecast {
         lanes: (lanes.count() * lanes.groups) as u64,

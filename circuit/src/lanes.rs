@@ -1,12 +1,11 @@
 //! Where a row sits: its block, group, lane and slot.
 //!
 //! Rows are dealt like cards. Each round gives one row to every lane, in an order that the salt
-//! picks, so lanes are evenly filled and no order of the data can crowd one. A lane's slots are
-//! spread evenly round a cycle, so that a rotation keeps a value in its lane.
+//! picks, so lanes are evenly filled and no order of the data can crowd one. A lane is a run of
+//! slots, which rotations can sum.
 
 use hushql_common::plan::{Layout, Salt};
-use hushql_lattice::Evaluator;
-use hushql_lattice::params::{CYCLE, ORBIT, SLOTS, STRIDE};
+use hushql_lattice::params::{ORBIT, SLOTS};
 use siphasher::sip::SipHasher13;
 
 /// A lane overflows with at most this probability, when no more than `max_rows` rows match.
@@ -34,7 +33,8 @@ pub(crate) fn blocks(rows: u64) -> u64 {
 ///
 /// One deal serves lanes of every width, so that the width can be picked after the match phase.
 /// A round of the widest lanes starts at a random lane. Its place in them is its number, with
-/// bit j flipped at random for each 2^(j+1) rounds, which make one round of narrower lanes.
+/// bit j flipped at random for each 2^(j+1) rounds, and then reversed: so those rounds make one
+/// round of narrower lanes.
 pub(crate) fn deal(salt: &Salt, rows: std::ops::Range<u64>) -> impl Iterator<Item = usize> {
     const ROUND: u64 = (SLOTS / ORBIT) as u64;
     let (mut round, mut first_lane, mut position) = (u64::MAX, 0, 0);
@@ -43,10 +43,11 @@ pub(crate) fn deal(salt: &Salt, rows: std::ops::Range<u64>) -> impl Iterator<Ite
             round = row / ROUND;
             first_lane = draw(salt, b'l', round) % ROUND;
             let flip = |bit: u32| (draw(salt, bit as u8, round >> (bit + 1)) & 1) << bit;
-            position = (round ^ (0..ORBIT.ilog2()).map(flip).sum::<u64>()) as usize % ORBIT;
+            let flipped = round ^ (0..ORBIT.ilog2()).map(flip).sum::<u64>();
+            position = (flipped.reverse_bits() >> (u64::BITS - ORBIT.ilog2())) as usize;
         }
         let lane = ((row + first_lane) % ROUND) as usize;
-        lane / STRIDE * CYCLE + position * STRIDE + lane % STRIDE
+        lane * ORBIT + position
     })
 }
 
@@ -84,29 +85,13 @@ impl Lanes {
         self.rows.div_ceil((self.count() * self.groups) as u64)
     }
 
-    pub fn slot(&self, lane: usize, position: usize) -> usize {
-        let spacing = CYCLE / self.width;
-        lane / spacing * CYCLE + position * spacing + lane % spacing
-    }
-
-    /// The position within their lanes of each run of slots, and the run's length.
-    pub fn runs(&self) -> (impl Iterator<Item = usize>, usize) {
-        ((0..self.width).cycle(), CYCLE / self.width)
-    }
-
     pub fn group_of(&self, block: u64) -> usize {
         let groups = self.groups as u64;
         ((block % groups + draw(&self.salt, b'g', block / groups) % groups) % groups) as usize
     }
 
     pub fn lane_of(&self, slot: usize) -> usize {
-        let spacing = CYCLE / self.width;
-        slot / CYCLE * spacing + slot % spacing
-    }
-
-    /// Moves the value at each position of a lane to the position before it, cyclically.
-    pub fn step<E: Evaluator>(&self, e: &E, a: &E::Vector) -> E::Vector {
-        (1..ORBIT / self.width).fold(e.rotate(a), |a, _| e.rotate(&a))
+        slot / self.width
     }
 
     /// The least K at which `matches` rows fit, if it is at most [`MAX_PLACES`].

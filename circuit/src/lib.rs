@@ -12,7 +12,7 @@ mod flags;
 mod forecast;
 mod lanes;
 mod membership;
-mod pages;
+mod packing;
 mod planner;
 mod progress;
 mod rank;
@@ -21,6 +21,7 @@ mod reply;
 mod scan;
 mod select;
 pub mod server;
+mod sets;
 
 pub use flags::query_vectors;
 pub use forecast::{Forecast, forecast};

@@ -118,7 +118,14 @@ impl Membership {
             .max()
             .unwrap_or(0)
             .div_ceil(self.degree);
-        let powers = select::times_powers(e, negated, negated.clone(), self.degree);
+        // Index i holds the power i + 1. Each round doubles them, in one level.
+        let mut powers = vec![negated.clone()];
+        while powers.len() < self.degree {
+            let times_last = |power| e.reduce(&e.multiply(power, &powers[powers.len() - 1]));
+            let higher: Vec<_> = powers.par_iter().map(times_last).collect();
+            powers.extend(higher);
+        }
+        let powers = select::on_one_level(e, powers);
         // Adding each to zero brings them to one scale.
         let zero = e.sub(&powers[0], &powers[0]);
         let powers: Vec<_> = powers

@@ -3,6 +3,7 @@
 //! A lane's rows are ordered by task, then position, then block. So G is the task's offset, plus
 //! the task's matches at earlier positions, plus a running sum over blocks.
 
+use hushql_lattice::params::ORBIT;
 use hushql_lattice::{Adder, Evaluator};
 
 use crate::Result;
@@ -51,25 +52,22 @@ pub(crate) fn across_lanes<E: Evaluator>(
     matches: E::Vector,
     progress: &Progress,
 ) -> Result<(E::Vector, Option<E::Vector>)> {
-    let mut turns: Vec<E::Vector> = Vec::new();
-    for _ in 1..lanes.width {
+    // Each slot holds the sum of its run of 2^j, and this rotation brings it its neighbour's.
+    let (mut sums, mut neighbours) = (matches, Vec::new());
+    for j in 0..lanes.width.ilog2() as usize {
         progress.step(0.0)?;
-        turns.push(lanes.step(e, turns.last().unwrap_or(&matches)));
+        neighbours.push(e.rotate(&sums, ORBIT >> (j + 1)));
+        sums = e.add(&sums, &neighbours[j]);
     }
-    // After r steps position p holds position p + r, which is an earlier one if it wrapped.
-    let wrapped = |_, turn: usize, slots: &mut [u32]| {
-        let (positions, run) = lanes.runs();
-        for (slots, position) in slots.chunks_mut(run).zip(positions) {
-            slots.fill((position + turn + 1 >= lanes.width).into());
-        }
+    let neighbour_is_earlier = |_, j: usize, slots: &mut [u32]| {
+        (0..)
+            .zip(slots)
+            .for_each(|(slot, mark)| *mark = slot >> j & 1);
     };
-    let earlier = (!turns.is_empty()).then(|| {
-        e.products(&[turns.iter().collect()], 1, &wrapped)
+    let earlier = (!neighbours.is_empty()).then(|| {
+        e.products(&[neighbours.iter().collect()], 1, &neighbour_is_earlier)
             .remove(0)
             .remove(0)
     });
-    Ok((
-        turns.iter().fold(matches, |sum, turn| e.add(&sum, turn)),
-        earlier,
-    ))
+    Ok((sums, earlier))
 }

@@ -16,6 +16,9 @@ const CHECKSUM_LIMBS: usize = 2;
 const NUMBER_BYTES: usize = 4;
 const END_OF_CELL: u8 = 0xff;
 
+/// Records that are kept side by side. More would read faster, but pad more to a long row's length.
+const RUN: usize = 8;
+
 /// The limbs that any row's cells in these columns fit.
 pub(crate) fn limbs(schema: &Schema, columns: &[usize]) -> usize {
     let widest: usize = columns
@@ -28,21 +31,17 @@ pub(crate) fn limbs(schema: &Schema, columns: &[usize]) -> usize {
 
 /// The records of a block, without their zeros.
 pub(crate) struct Records {
-    /// By slot. Padding has no bytes.
-    entries: Vec<Entry>,
-    bytes: Vec<u8>,
-}
-
-#[derive(Clone, Copy, Default)]
-struct Entry {
-    start: u32,
-    len: u32,
-    checksum: u32,
+    /// By slot. Padding has a checksum of zero, which whitens nothing.
+    checksums: Vec<u32>,
+    /// For each run of slots, where its limbs start and end.
+    bounds: Vec<usize>,
+    /// A run's records side by side, as far as its longest goes.
+    limbs: Vec<[u16; RUN]>,
 }
 
 impl Records {
     pub fn new(block: &Block, columns: &[usize], salt: &Salt) -> Self {
-        let (mut entries, mut bytes) = (vec![Entry::default(); SLOTS], Vec::new());
+        let (mut checksums, mut spans, mut bytes) = (vec![0; SLOTS], vec![0..0; SLOTS], Vec::new());
         for row in block.rows(salt) {
             let start = bytes.len();
             bytes.extend((row.number as u32).to_le_bytes());
@@ -50,34 +49,40 @@ impl Records {
                 bytes.extend(row.cell(column).as_bytes());
                 bytes.push(END_OF_CELL);
             }
-            let checksum = checksum(salt, &bytes[start..]);
+            checksums[row.slot] = checksum(salt, &bytes[start..]);
             bytes.resize(bytes.len().next_multiple_of(2), 0);
-            entries[row.slot] = Entry {
-                start: start as u32,
-                len: (bytes.len() - start) as u32,
-                checksum,
-            };
+            spans[row.slot] = start / 2..bytes.len() / 2;
         }
-        Self { entries, bytes }
+        let (pairs, mut bounds) = (bytes.as_chunks().0, vec![0]);
+        let mut limbs = Vec::with_capacity(pairs.len() / RUN);
+        for spans in spans.chunks(RUN) {
+            let (start, longest) = (limbs.len(), spans.iter().map(ExactSizeIterator::len).max());
+            limbs.resize(start + longest.unwrap_or(0), [0; RUN]);
+            for (slot, span) in spans.iter().enumerate() {
+                for (run, &pair) in limbs[start..].iter_mut().zip(&pairs[span.clone()]) {
+                    run[slot] = u16::from_le_bytes(pair);
+                }
+            }
+            bounds.push(limbs.len());
+        }
+        Self {
+            checksums,
+            bounds,
+            limbs,
+        }
     }
 
-    /// Writes one limb of the records from slot `first` on.
-    pub fn write_limb(&self, limb: usize, first: usize, slots: &mut [u32]) {
-        for (slot, entry) in slots
-            .iter_mut()
-            .zip(&self.entries[first..])
-            .filter(|(_, entry)| entry.len > 0)
-        {
-            *slot = match limb.checked_sub(CHECKSUM_LIMBS) {
-                None => (entry.checksum >> (16 * limb)) as u16,
-                Some(index) if 2 * index < entry.len as usize => {
-                    let at = entry.start as usize + 2 * index;
-                    u16::from_le_bytes([self.bytes[at], self.bytes[at + 1]])
-                        ^ whitening(entry.checksum, index)
-                }
-                Some(index) => whitening(entry.checksum, index),
-            }
-            .into();
+    /// Writes one limb of the records.
+    pub fn write_limb(&self, limb: usize, slots: &mut [u32]) {
+        let Some(index) = limb.checked_sub(CHECKSUM_LIMBS) else {
+            let half = |checksum: &u32| checksum >> (16 * limb) & 0xffff;
+            return (slots.iter_mut().zip(&self.checksums)).for_each(|(slot, c)| *slot = half(c));
+        };
+        let runs =
+            (slots.as_chunks_mut::<RUN>().0.iter_mut()).zip(self.checksums.as_chunks::<RUN>().0);
+        for ((slots, checksums), ends) in runs.zip(self.bounds.windows(2)) {
+            let plain = self.limbs[ends[0]..ends[1]].get(index).unwrap_or(&[0; RUN]);
+            *slots = std::array::from_fn(|i| (plain[i] ^ whitening(checksums[i], index)).into());
         }
     }
 }
@@ -110,6 +115,6 @@ fn checksum(salt: &Salt, bytes: &[u8]) -> u32 {
 
 fn whitening(checksum: u32, index: usize) -> u16 {
     // An odd multiplier for each limb, from the golden ratio's digits.
-    let multiplier = 0x9e37_79b9_7f4a_7c15u64.wrapping_mul(2 * index as u64 + 1);
-    (u64::from(checksum).wrapping_mul(multiplier) >> 48) as u16
+    let multiplier = 0x9e37_79b9u32.wrapping_mul(2 * index as u32 + 1);
+    (checksum.wrapping_mul(multiplier) >> 16) as u16
 }

@@ -3,9 +3,10 @@
 use hushql_common::plan::{Output, Plan};
 use hushql_common::schema::Schema;
 use hushql_lattice::params::SLOTS;
+use rayon::prelude::*;
 
 use crate::lanes::{Lanes, deal};
-use crate::pages::Pages;
+use crate::packing::{Packing, unpack};
 use crate::{Error, Result, record};
 
 /// What a reply says.
@@ -23,11 +24,11 @@ pub enum Answer {
 }
 
 /// Reads the decrypted reply to a plan that [`plan`](crate::plan) made: each group's counts, and
-/// then each group's pages.
+/// then each group's sums.
 pub fn read_reply(schema: &Schema, plan: &Plan, slots: &[Vec<u32>]) -> Result<Answer> {
     let lanes = Lanes::new(plan.layout, schema.rows, plan.salt);
-    let pages = Pages::new(schema, &plan.question.output, lanes);
-    let size = lanes.filled_groups() + pages.all_vectors();
+    let packing = Packing::new(schema, &plan.question.output, lanes);
+    let size = lanes.filled_groups() + packing.all_vectors();
     check(
         slots.len() == size && slots.iter().all(|vector| vector.len() == SLOTS),
         "it has the wrong size",
@@ -49,18 +50,22 @@ pub fn read_reply(schema: &Schema, plan: &Plan, slots: &[Vec<u32>]) -> Result<An
         return Ok(Answer::Overflow { matches });
     }
     let mut rows = Vec::new();
-    for (group, (counts, share)) in counts.iter().zip(share.chunks(pages.vectors())).enumerate() {
-        let mut unread = share.to_vec();
+    for (group, (counts, share)) in counts
+        .iter()
+        .zip(share.chunks(packing.vectors()))
+        .enumerate()
+    {
+        let sums = share
+            .par_iter()
+            .flat_map_iter(|slots| unpack(slots, lanes.width));
+        let mut unread: Vec<_> = sums.collect();
         for (lane, place) in counts
             .iter()
             .enumerate()
             .flat_map(|(lane, &count)| (0..count).map(move |place| (lane, place)))
         {
-            let take = |limb| {
-                let (vector, position) = pages.locate(place, limb);
-                std::mem::take(&mut unread[vector][lanes.slot(lane, position)])
-            };
-            let limbs: Vec<_> = (0..pages.limbs).map(take).collect();
+            let take = |limb: usize| std::mem::take(&mut unread[limb * lanes.places + place][lane]);
+            let limbs: Vec<_> = (0..packing.limbs).map(take).collect();
             let row = record::read(&limbs, columns.len(), &plan.salt);
             let (number, cells) = row.ok_or_else(|| damaged("a row fails its checksum"))?;
             let dealt_here = lanes.group_of(number / SLOTS as u64) == group
@@ -88,10 +93,10 @@ pub fn read_reply(schema: &Schema, plan: &Plan, slots: &[Vec<u32>]) -> Result<An
 
 /// Every slot of a lane holds the lane's count.
 fn lane_counts(lanes: &Lanes, slots: &[u32]) -> Result<Vec<usize>> {
-    let count = |lane| {
-        let count = slots[lanes.slot(lane, 0)];
+    let count = |lane: &[u32]| {
+        let count = lane[0];
         check(
-            (1..lanes.width).all(|w| slots[lanes.slot(lane, w)] == count),
+            lane.iter().all(|&other| other == count),
             "a lane's counts disagree",
         )?;
         check(
@@ -100,7 +105,7 @@ fn lane_counts(lanes: &Lanes, slots: &[u32]) -> Result<Vec<usize>> {
         )?;
         Ok(count as usize)
     };
-    (0..lanes.count()).map(count).collect()
+    slots.chunks(lanes.width).map(count).collect()
 }
 
 fn check(holds: bool, cause: &str) -> Result<()> {

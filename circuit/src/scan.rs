@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use crate::block::Block;
 use crate::flags::Flags;
 use crate::lanes::Lanes;
-use crate::pages::Pages;
+use crate::packing::Packing;
 use crate::progress::{self, Progress};
 use crate::rank::{self, Sums};
 use crate::record::{self, Records};
@@ -63,6 +63,7 @@ impl<E: Evaluator> Scan<'_, E> {
                 schema,
                 plan,
                 blocks: &blocks,
+                expected_blocks: blocks.len(),
                 progress,
             }
             .compute(query)?,
@@ -103,39 +104,37 @@ impl<E: Evaluator> Scan<'_, E> {
         Ok((Flagged { groups }, totals))
     }
 
-    /// The select phase: the task's share of R', by group, page and place.
+    /// The select phase: the task's share of R', by group.
     pub fn select(
         &self,
         flagged: Flagged<E::Vector>,
         offsets: &[Option<E::Vector>],
     ) -> Result<Sums<E::Vector>> {
-        let (e, output) = (self.evaluator, &self.plan.question.output);
+        let output = &self.plan.question.output;
         let (Output::Rows { columns, .. }, 1..) = (output, self.plan.layout.places) else {
             return Err(Error::Invalid(
                 "a reply of counts has no select phase".into(),
             ));
         };
-        let pages = Pages::new(self.schema, output, self.lanes());
+        let packing = Packing::new(self.schema, output, self.lanes());
         let blocks: usize = flagged.groups.iter().map(|group| group.blocks.len()).sum();
         let mut share = Vec::new();
         for (index, (group, offset)) in flagged.groups.into_iter().zip(offsets).enumerate() {
-            let sums = self.moment_sums(group, offset.as_ref(), columns, 1.0 / blocks as f64)?;
-            let vectors = |(page, sums): (_, Vec<_>)| pages.pack(e, page, select::places(e, &sums));
-            share.extend(sums.into_iter().enumerate().flat_map(vectors).map(Some));
-            share.resize((index + 1) * pages.vectors(), None);
+            let vectors = self.share(group, offset.as_ref(), columns, 1.0 / blocks as f64)?;
+            share.extend(vectors.into_iter().map(Some));
+            share.resize((index + 1) * packing.vectors(), None);
         }
-        self.progress.ended("rows");
         Ok(share)
     }
 
-    /// A group's moments, summed with its rows, by page. A group with no block has no page.
-    fn moment_sums(
+    /// A group's share of R'. A group with no block has none.
+    fn share(
         &self,
         group: Group<E::Vector>,
         offset: Option<&E::Vector>,
         columns: &[usize],
         per_block: f64,
-    ) -> Result<Vec<Vec<E::Vector>>> {
+    ) -> Result<Vec<E::Vector>> {
         let (e, lanes) = (self.evaluator, self.lanes());
         let mut running = rank::add(e, group.earlier, offset);
         let mut ranked = group.blocks.into_iter().map(|(block, flags)| {
@@ -145,14 +144,14 @@ impl<E: Evaluator> Scan<'_, E> {
             running = Some(rank.clone());
             (block, flags, rank)
         });
-        let mut pages: Vec<Vec<E::Vector>> = Vec::new();
+        let mut so_far: Vec<E::Vector> = Vec::new();
         loop {
             let chunk: Vec<_> = ranked
                 .by_ref()
                 .take(MOMENTS_HELD / lanes.places.max(4))
                 .collect();
             if chunk.is_empty() {
-                return Ok(pages);
+                return Ok(so_far);
             }
             let share = progress::GATHER * per_block * chunk.len() as f64;
             let prepare = |(block, flags, rank)| {
@@ -163,9 +162,8 @@ impl<E: Evaluator> Scan<'_, E> {
             let (records, moments): (Vec<_>, Vec<_>) =
                 chunk.into_par_iter().map(prepare).collect::<Result<_>>()?;
             self.progress.ended("moments");
-            let limbs = |block: usize, limb, first, slots: &mut [u32]| {
-                records[block].write_limb(limb, first, slots)
-            };
+            let limbs =
+                |limb, block: usize, slots: &mut [u32]| records[block].write_limb(limb, slots);
             let limb_count = record::limbs(self.schema, columns);
             let mut sums = select::gather(
                 e,
@@ -176,11 +174,10 @@ impl<E: Evaluator> Scan<'_, E> {
                 self.progress,
                 share,
             )?;
-            for (sum, before) in sums.iter_mut().flatten().zip(pages.iter().flatten()) {
+            for (sum, before) in sums.iter_mut().zip(&so_far) {
                 *sum = e.add(sum, before);
             }
-            pages = sums;
-            self.progress.ended("rows");
+            so_far = sums;
         }
     }
 

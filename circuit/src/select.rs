@@ -2,142 +2,154 @@
 //!
 //! L_k(G) = Σ_m L_{k,m}·G^m, so the sum is taken in the other order: first the moments
 //! S_m = Σ_i R_i·F_i·G_i^m, which cost about K multiplications a block, and then Lagrange's
-//! coefficients, once for the task.
+//! coefficients, once for many blocks.
 
-use hushql_lattice::{Evaluator, field};
+use hushql_lattice::{Evaluator, Fill, field};
 use rayon::prelude::*;
 
 use crate::Result;
 use crate::lanes::Lanes;
+use crate::packing::pack;
 use crate::progress::Progress;
 
-/// Diagonals that share one pass over the moments.
-const BATCH: usize = 8;
+/// One prime for the reply, and one that takes away the noise of the products.
+pub(crate) const SHARE_PRIMES: usize = 2;
 
-/// Writes a limb of a block's records, from a slot on: (block, limb, first slot, slots).
-pub(crate) type Limbs<'a> = &'a (dyn Fn(usize, usize, usize, &mut [u32]) + Sync);
+/// The sums that are made at once for every two threads, about 24 MiB.
+const SUMS_HELD: usize = 48;
 
-/// F·G^m for m below `places`, all with the same primes. `rank` is G, unreduced.
+/// F·G^m for m below `places`, in ⌈log2 places⌉ levels, all with the same primes. `rank` is G,
+/// unreduced.
 pub(crate) fn moments<E: Evaluator>(
     e: &E,
     flags: &E::Vector,
     rank: &E::Vector,
     places: usize,
 ) -> Vec<E::Vector> {
-    if places == 1 {
-        vec![flags.clone()]
-    } else {
-        times_powers(e, flags, e.reduce(rank), places)
+    let product = |a: &E::Vector, b: &E::Vector| e.reduce(&e.multiply(a, b));
+    let (mut moments, mut power) = (vec![flags.clone()], None);
+    for m in 1..places {
+        // F² = F, so two moments make a third. The last of a level would then be too deep.
+        let factor = if (m + 1).is_power_of_two() {
+            let next =
+                (power.take()).map_or_else(|| e.reduce(rank), |power| product(&power, &power));
+            &*power.insert(next)
+        } else {
+            &moments[m.div_ceil(2)]
+        };
+        moments.push(product(&moments[m / 2], factor));
     }
+    on_one_level(e, moments)
 }
 
-/// a·x^m for m below `count`, in ⌈log2 count⌉ levels, all with the same primes.
-pub(crate) fn times_powers<E: Evaluator>(
-    e: &E,
-    a: &E::Vector,
-    mut power: E::Vector,
-    count: usize,
-) -> Vec<E::Vector> {
-    let mut terms = vec![e.lower(a, e.primes(&power))];
-    while terms.len() < count {
-        if terms.len() > 1 {
-            power = e.reduce(&e.multiply(&power, &power));
-        }
-        let wanted = terms.len().min(count - terms.len());
-        let higher: Vec<_> = terms[..wanted]
-            .par_iter()
-            .map(|term| e.reduce(&e.multiply(term, &power)))
-            .collect();
-        terms.extend(higher);
-    }
-    let primes = e.primes(&terms[count - 1]);
-    terms
-        .into_iter()
-        .map(|term| e.lower(&term, primes))
-        .collect()
+/// Lowers every vector to the last one's primes.
+pub(crate) fn on_one_level<E: Evaluator>(e: &E, vectors: Vec<E::Vector>) -> Vec<E::Vector> {
+    let primes = vectors.last().map_or(0, |last| e.primes(last));
+    vectors.iter().map(|a| e.lower(a, primes)).collect()
 }
 
-/// For each page and each m, Σ R·F·G^m over these blocks and over each lane. A page is as many
-/// limbs as a lane has slots, and its limb w lands in the lane's position w.
-///
-/// Diagonal r holds the limbs that must move r positions, so the sums are turned only once for
-/// all the blocks, by Horner's rule.
+/// These blocks' share of R', packed. `limbs` fills in a limb of a block's records.
 pub(crate) fn gather<E: Evaluator>(
     e: &E,
     lanes: &Lanes,
     moments: &[Vec<E::Vector>],
     limb_count: usize,
-    limbs: Limbs,
+    limbs: Fill,
     progress: &Progress,
     share: f64,
-) -> Result<Vec<Vec<E::Vector>>> {
-    let width = lanes.width;
-    let rows: Vec<Vec<_>> = (0..lanes.places)
-        .map(|m| moments.iter().map(|block| &block[m]).collect())
-        .collect();
-    let diagonals = limb_count.next_multiple_of(width);
-    let mut pages: Vec<Vec<E::Vector>> = Vec::new();
-    for start in (0..diagonals).step_by(BATCH) {
-        let count = BATCH.min(diagonals - start);
-        progress.step(share * count as f64 / diagonals as f64)?;
-        let diagonal = |column: usize, block: usize, slots: &mut [u32]| {
-            // Horner's rule takes the longest move first: r = width − 1 − turn.
-            let (page, turn) = ((start + column) / width, (start + column) % width);
-            let (positions, run) = lanes.runs();
-            for (index, (slots, position)) in slots.chunks_mut(run).zip(positions).enumerate() {
-                let limb = page * width + (position + turn + 1) % width;
-                if limb < limb_count {
-                    limbs(block, limb, index * run, slots);
-                }
-            }
+) -> Result<Vec<E::Vector>> {
+    let (rows, basis) = (by_power(moments), lagrange_basis(lanes.places));
+    let batch = (SUMS_HELD * rayon::current_num_threads().div_ceil(2) / lanes.places).max(4);
+    let (mut waiting, mut packed) = (Vec::new(), Vec::new());
+    for start in (0..limb_count).step_by(batch) {
+        let count = batch.min(limb_count - start);
+        progress.step(share * count as f64 / limb_count as f64)?;
+        let sums = e.products(&rows, count, &|limb, block, slots| {
+            limbs(start + limb, block, slots)
+        });
+        waiting.par_extend(
+            sums.into_par_iter()
+                .flat_map(|sums| places(e, &basis, &sums)),
+        );
+        progress.ended("rows");
+        let unfinished = if start + count < limb_count {
+            waiting.len() % lanes.width
+        } else {
+            0
         };
-        for (column, terms) in e.products(&rows, count, &diagonal).into_iter().enumerate() {
-            match pages.get_mut((start + column) / width) {
-                None => pages.push(terms),
-                Some(sums) => sums.par_iter_mut().zip(terms).for_each(|(sum, term)| {
-                    *sum = e.add(&lanes.step(e, sum), &term);
-                }),
-            }
-        }
+        let ready = waiting.par_drain(..waiting.len() - unfinished);
+        packed.par_extend(
+            ready
+                .chunks(lanes.width)
+                .map(|terms| pack(e, terms, lanes.width)),
+        );
+        progress.ended("packing");
     }
-    Ok(pages)
+    Ok(packed)
 }
 
-/// R'_k for k = 1..=K, from a page's K moments, on the two primes that a share travels with.
-pub(crate) fn places<E: Evaluator>(e: &E, sums: &[E::Vector]) -> Vec<E::Vector> {
-    let place = |k| {
-        let coefficients = lagrange_basis(k, sums.len() as u32);
-        // A multiple and not a change of scale, so that places can be added to each other.
-        let first = e.add_multiple(&sums[0], field::sub(coefficients[0], 1), &sums[0]);
-        let mut sum = sums
-            .iter()
-            .zip(coefficients)
-            .skip(1)
-            .fold(first, |sum, (term, c)| e.add_multiple(&sum, c, term));
+/// From the moments of each block, the blocks of each moment.
+pub(crate) fn by_power<V>(moments: &[Vec<V>]) -> Vec<Vec<&V>> {
+    (0..moments[0].len())
+        .map(|m| moments.iter().map(|block| &block[m]).collect())
+        .collect()
+}
+
+/// One limb of R'_k for k = 1..=K, from its K moments, on the primes that a share travels with.
+pub(crate) fn places<E: Evaluator>(
+    e: &E,
+    basis: &[Vec<u32>],
+    sums: &[E::Vector],
+) -> Vec<E::Vector> {
+    let place = |coefficients: &Vec<u32>| {
+        let terms: Vec<_> = coefficients.iter().copied().zip(sums).collect();
+        let mut sum = e.weighted_sum(&terms);
         while e.primes(&sum) > SHARE_PRIMES {
             sum = e.reduce(&sum);
         }
         sum
     };
-    (1..=sums.len() as u32).into_par_iter().map(place).collect()
+    basis.par_iter().map(place).collect()
 }
 
-/// One prime for the reply, and one that takes away the noise of the products.
-pub(crate) const SHARE_PRIMES: usize = 2;
+/// The coefficients of each L_k(x) = Π_{j≠k} (x − j)/(k − j), for k and j in 1..=places.
+pub(crate) fn lagrange_basis(places: usize) -> Vec<Vec<u32>> {
+    let one = |k: u32| {
+        let others = (1..=places as u32).filter(move |&j| j != k);
+        let denominator = others.clone().map(|j| field::sub(k, j)).fold(1, field::mul);
+        let inverse = field::div(1, denominator);
+        let numerator = field::with_negated_roots(others.map(|j| field::sub(0, j)));
+        numerator
+            .into_iter()
+            .map(|c| field::mul(c, inverse))
+            .collect()
+    };
+    (1..=places as u32).map(one).collect()
+}
 
-/// The coefficients of L_k(x) = Π_{j≠k} (x − j)/(k − j), for j in 1..=places.
-fn lagrange_basis(k: u32, places: u32) -> Vec<u32> {
-    let (mut numerator, mut denominator) = (vec![1], 1);
-    for j in (1..=places).filter(|&j| j != k) {
-        numerator.insert(0, 0);
-        for degree in 0..numerator.len() - 1 {
-            numerator[degree] = field::sub(numerator[degree], field::mul(j, numerator[degree + 1]));
+#[cfg(test)]
+mod tests {
+    use hushql_lattice::{Clear, ClearVector};
+
+    use super::*;
+
+    #[test]
+    fn moments_are_the_flags_times_each_power_at_the_least_depth() {
+        let vector = |slots: [u32; 2]| ClearVector {
+            slots: slots.into(),
+            primes: 10,
+        };
+        for places in 2..=64 {
+            let moments = moments(&Clear, &vector([1, 0]), &vector([3, 5]), places);
+            let powers = std::iter::successors(Some(1), |&power| Some(field::mul(power, 3)));
+            let primes = 9 - places.next_power_of_two().ilog2() as usize;
+            let expected = powers.take(places).map(|power| (vec![power, 0], primes));
+            assert!(
+                moments
+                    .into_iter()
+                    .map(|m| (m.slots, m.primes))
+                    .eq(expected)
+            );
         }
-        denominator = field::mul(denominator, field::sub(k, j));
     }
-    let inverse = field::div(1, denominator);
-    numerator
-        .into_iter()
-        .map(|coefficient| field::mul(coefficient, inverse))
-        .collect()
 }

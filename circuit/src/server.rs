@@ -14,7 +14,7 @@ use rayon::prelude::*;
 pub use crate::progress::Progress;
 
 use crate::lanes::Lanes;
-use crate::pages::Pages;
+use crate::packing::Packing;
 use crate::rank::Sums;
 use crate::select::SHARE_PRIMES;
 use crate::{Error, Flagged, Forecast, Membership, Result, Scan, forecast};
@@ -174,7 +174,7 @@ pub fn combine(
     mut counts: Vec<Bytes>,
     shares: &[Vec<Bytes>],
 ) -> Result<Vec<Bytes>> {
-    let size = Pages::new(schema, &plan.question.output, lanes(schema, plan)).all_vectors();
+    let size = Packing::new(schema, &plan.question.output, lanes(schema, plan)).all_vectors();
     shares
         .iter()
         .try_for_each(|share| expect_count("share", share, size))?;

@@ -53,7 +53,8 @@ impl Plan {
     }
 }
 
-/// A value's code has `digits` digits in base `base`.
+/// A value's code has `digits` digits below `base`: in order of place for a comparison, and as a
+/// set for an equality.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Code {
     /// The number of values that a digit takes.

@@ -1,9 +1,9 @@
 //! An evaluator that encrypts nothing, which tells a circuit's logic errors from its noise errors.
 
-use crate::evaluator::{Adder, Evaluator, Fill};
+use crate::evaluator::{Adder, Evaluator, Fill, reduced_products, rotations};
 use crate::field;
-use crate::params::{CYCLE, PLAIN, SLOTS, STRIDE};
-use crate::ring::SLOT_ROOTS;
+use crate::params::{PLAIN, SLOTS};
+use crate::ring::{self, filled};
 
 /// Evaluates on unencrypted slots. For tests: it has no wire format, so it cannot be served.
 pub struct Clear;
@@ -18,20 +18,6 @@ pub struct ClearVector {
 }
 
 impl ClearVector {
-    /// The plaintext with these leading coefficients.
-    pub fn from_coefficients(coefficients: &[u32], primes: usize) -> Self {
-        let at = |&root: &u32| {
-            coefficients
-                .iter()
-                .rev()
-                .fold(0, |sum, &c| field::add(field::mul(sum, root), c))
-        };
-        Self {
-            slots: SLOT_ROOTS.iter().map(at).collect(),
-            primes,
-        }
-    }
-
     fn map(&self, f: impl Fn(usize, u32) -> u32) -> Self {
         let slots = self
             .slots
@@ -68,6 +54,8 @@ impl Adder for Clear {
 }
 
 impl Evaluator for Clear {
+    type Orbit = Vec<ClearVector>;
+
     fn primes(&self, a: &ClearVector) -> usize {
         a.primes
     }
@@ -113,8 +101,17 @@ impl Evaluator for Clear {
         (0..columns).map(column).collect()
     }
 
-    fn relinearise(&self, a: &ClearVector) -> ClearVector {
-        a.clone()
+    fn orbit(&self, vectors: &[ClearVector], period: usize, _: usize) -> Vec<ClearVector> {
+        rotations(self, vectors, period)
+    }
+
+    fn diagonal_sums(
+        &self,
+        orbit: &Vec<ClearVector>,
+        columns: usize,
+        fill: Fill,
+    ) -> Vec<ClearVector> {
+        reduced_products(self, orbit, columns, fill)
     }
 
     fn reduce(&self, a: &ClearVector) -> ClearVector {
@@ -128,36 +125,22 @@ impl Evaluator for Clear {
         }
     }
 
-    fn rotate(&self, a: &ClearVector) -> ClearVector {
-        let mut rotated = a.clone();
-        rotated
-            .slots
-            .chunks_mut(CYCLE)
-            .for_each(|cycle| cycle.rotate_left(STRIDE));
-        rotated
+    fn rotate(&self, a: &ClearVector, steps: usize) -> ClearVector {
+        ClearVector {
+            slots: ring::rotated(&a.slots, steps).collect(),
+            primes: a.primes,
+        }
+    }
+
+    fn before_summing(&self, a: ClearVector, _: usize) -> ClearVector {
+        a
     }
 
     fn shift(&self, a: &ClearVector, power: usize) -> ClearVector {
-        // Each root is the cube of the one before it in its cycle, and so are its powers.
-        let mut shifted = a.clone();
-        for (cycle, roots) in shifted
-            .slots
-            .chunks_mut(CYCLE)
-            .zip(SLOT_ROOTS.chunks(CYCLE))
-        {
-            let mut factor = field::FIELD.pow(roots[0].into(), power as u64);
-            for slot in cycle {
-                *slot = field::mul(*slot, factor as u32);
-                factor = factor * factor * factor % u64::from(PLAIN);
-            }
-        }
-        shifted
+        // X^N = −1.
+        let mut monomial = vec![0; power % SLOTS];
+        monomial.push(if power < SLOTS { 1 } else { PLAIN - 1 });
+        let monomial = ring::slots_of(&monomial);
+        a.map(|slot, a| field::mul(a, monomial[slot]))
     }
-}
-
-/// One of `fill`'s plaintexts.
-pub(crate) fn filled(fill: Fill, column: usize, term: usize) -> Vec<u32> {
-    let mut slots = vec![0; SLOTS];
-    fill(column, term, &mut slots);
-    slots
 }

@@ -7,10 +7,10 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::evaluator::{Adder, Evaluator, Fill};
+use crate::evaluator::{Adder, Evaluator, Fill, reduced_products, rotations};
 use crate::field;
 use crate::params::{ERROR_VARIANCE, Gadget, PLAIN, PRIMES, SECRET_VARIANCE, SLOTS};
-use crate::tuned::Scale;
+use crate::tuned::{Scale, suits_spectra};
 
 const N: f64 = SLOTS as f64;
 const T: f64 = PLAIN as f64;
@@ -24,6 +24,10 @@ const GAUSSIAN_TAIL: f64 = 7.0;
 /// One multiply-and-add pass over a limb, and the encoding of a plaintext, in NTT-times.
 const PASS: f64 = 0.15;
 const ENCODING: f64 = 0.6;
+
+/// A complex transform, and one multiply-and-add pass over its result, in NTT-times.
+const SPECTRUM: f64 = 0.6;
+const SPECTRAL_PASS: f64 = 0.03;
 
 /// Evaluates noise bounds, and adds up what the tuned evaluator would spend.
 #[derive(Default)]
@@ -96,7 +100,7 @@ impl Noise {
 
     /// With the noise of a key switch, Σ digit · error / P, before it is rounded.
     fn switched(self, gadget: Gadget) -> Self {
-        if self.primes > gadget.reach() {
+        if self.primes > gadget.reach {
             return self.with(f64::INFINITY);
         }
         let special = modulus(gadget.special_primes());
@@ -136,7 +140,7 @@ impl Estimate {
     }
 
     fn spend_on_switch(&self, gadget: Gadget, primes: usize) {
-        let basis = primes + gadget.special;
+        let basis = primes + gadget.digit;
         let spread = primes.div_ceil(gadget.digit) * basis;
         self.spend(
             spread + 2 * basis,
@@ -162,6 +166,9 @@ impl Adder for Estimate {
 }
 
 impl Evaluator for Estimate {
+    /// The terms, and whether the tuned evaluator would hold them as spectra.
+    type Orbit = (Vec<Noise>, bool);
+
     fn primes(&self, a: &Noise) -> usize {
         a.primes
     }
@@ -181,6 +188,14 @@ impl Evaluator for Estimate {
     fn add_plain(&self, a: Noise, _: Fill) -> Noise {
         self.spend(a.primes, 2 * a.primes);
         a.with(a.bound + GAUSSIAN_TAIL * T)
+    }
+
+    fn weighted_sum(&self, terms: &[(u32, &Noise)]) -> Noise {
+        let first = terms[0].1;
+        self.spend(0, 2 * first.primes * terms.len());
+        let part =
+            |&(k, a): &(u32, &Noise)| a.bound * a.scale.times(k).multiplier_to(first.scale) as f64;
+        first.with(terms.iter().map(part).fold(0.0, f64::hypot))
     }
 
     fn multiply(&self, a: &Noise, b: &Noise) -> Noise {
@@ -210,10 +225,28 @@ impl Evaluator for Estimate {
         vec![rows.iter().map(sum).collect(); columns]
     }
 
-    fn relinearise(&self, a: &Noise) -> Noise {
-        self.spend_on_switch(Gadget::RELINEARISATION, a.primes);
-        let switched = a.switched(Gadget::RELINEARISATION);
-        switched.with(switched.bound.hypot(rounding()))
+    fn orbit(&self, vectors: &[Noise], period: usize, columns: usize) -> Self::Orbit {
+        let terms = rotations(self, vectors, period);
+        let spectral = suits_spectra(terms.len(), columns);
+        if spectral {
+            self.spend_time((2 * terms.len() * terms[0].primes) as f64 * (1.0 + 2.0 * SPECTRUM));
+        }
+        (terms, spectral)
+    }
+
+    fn diagonal_sums(
+        &self,
+        (terms, spectral): &Self::Orbit,
+        columns: usize,
+        fill: Fill,
+    ) -> Vec<Noise> {
+        if !spectral {
+            return reduced_products(self, terms, columns, fill);
+        }
+        let (count, limbs) = (terms.len() as f64, 2.0 * terms[0].primes as f64);
+        let each_term = ENCODING + SPECTRUM + 2.0 * limbs * SPECTRAL_PASS;
+        self.spend_time(columns as f64 * (count * each_term + limbs * (1.0 + 2.0 * SPECTRUM)));
+        reduced_products(&Self::default(), terms, columns, fill)
     }
 
     fn reduce(&self, a: &Noise) -> Noise {
@@ -233,10 +266,18 @@ impl Evaluator for Estimate {
         .with(a.bound)
     }
 
-    fn rotate(&self, a: &Noise) -> Noise {
-        self.spend_on_switch(Gadget::ROTATION, a.primes);
-        let switched = a.switched(Gadget::ROTATION);
-        switched.with(switched.bound.hypot(rounding()))
+    fn rotate(&self, a: &Noise, steps: usize) -> Noise {
+        let (stride, gadget) = Gadget::longest_rotation(steps, a.primes);
+        (0..steps / stride).fold(*a, |a, _| {
+            self.spend_on_switch(gadget, a.primes);
+            let switched = a.switched(gadget);
+            switched.with(switched.bound.hypot(rounding()))
+        })
+    }
+
+    fn before_summing(&self, a: Noise, width: usize) -> Noise {
+        self.spend(0, 2 * a.primes);
+        self.scale(a.times(1.0 / width as f64), width as u32)
     }
 
     fn shift(&self, a: &Noise, _: usize) -> Noise {

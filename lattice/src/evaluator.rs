@@ -1,5 +1,7 @@
 //! The operations that a circuit may use.
 
+use rayon::prelude::*;
+
 /// Writes plaintext (`column`, `term`) into zeroed slots, each below t.
 pub type Fill<'a> = &'a (dyn Fn(usize, usize, &mut [u32]) + Sync);
 
@@ -32,6 +34,9 @@ pub trait Adder: Sync {
 /// are cheapest reduced once. Operands must have the primes that an operation spends: a circuit
 /// is run on [`Estimate`](crate::Estimate) first, which reports a shortage instead of panicking.
 pub trait Evaluator: Adder {
+    /// Rotations of some vectors, ready to meet many plaintexts.
+    type Orbit: Sync;
+
     /// The primes that a vector has left.
     fn primes(&self, a: &Self::Vector) -> usize;
 
@@ -44,8 +49,26 @@ pub trait Evaluator: Adder {
     /// a + plaintext (0, 0) of `fill`.
     fn add_plain(&self, a: Self::Vector, fill: Fill) -> Self::Vector;
 
+    /// Σ k·a over 1 to 64 vectors with the same primes, at the first one's scale.
+    fn weighted_sum(&self, terms: &[(u32, &Self::Vector)]) -> Self::Vector {
+        let (k, first) = terms[0];
+        let sum = self.add_multiple(first, crate::field::sub(k, 1), first);
+        (terms[1..].iter()).fold(sum, |sum, &(k, term)| self.add_multiple(&sum, k, term))
+    }
+
     /// a·b, for operands that are not themselves unrelinearised products.
     fn multiply(&self, a: &Self::Vector, b: &Self::Vector) -> Self::Vector;
+
+    /// a·b + k·c, where c has at least the product's primes and is not a product.
+    fn multiply_add(
+        &self,
+        a: &Self::Vector,
+        b: &Self::Vector,
+        k: u32,
+        c: &Self::Vector,
+    ) -> Self::Vector {
+        self.add_multiple(&self.multiply(a, b), k, c)
+    }
 
     /// A matrix product: entry `[column][row]` is Σ_term `rows[row][term]` · plaintext
     /// (`column`, `term`). The vectors of one row must have been made the same way.
@@ -56,8 +79,11 @@ pub trait Evaluator: Adder {
         fill: Fill,
     ) -> Vec<Vec<Self::Vector>>;
 
-    /// Brings a product back to two polynomials, keeping its primes and its noise.
-    fn relinearise(&self, a: &Self::Vector) -> Self::Vector;
+    /// Each vector's rotations by 0 to `period` − 1 steps, as the terms for about `columns` sums.
+    fn orbit(&self, vectors: &[Self::Vector], period: usize, columns: usize) -> Self::Orbit;
+
+    /// For each column, Σ_term `orbit[term]` · plaintext (`column`, `term`), reduced.
+    fn diagonal_sums(&self, orbit: &Self::Orbit, columns: usize, fill: Fill) -> Vec<Self::Vector>;
 
     /// Relinearises if need be, and divides the noise by the last prime, which is spent.
     fn reduce(&self, a: &Self::Vector) -> Self::Vector;
@@ -65,9 +91,42 @@ pub trait Evaluator: Adder {
     /// Gives up all but `primes` primes, which makes later operations cheaper.
     fn lower(&self, a: &Self::Vector, primes: usize) -> Self::Vector;
 
-    /// Slot i takes the value of slot i + [`STRIDE`](crate::params::STRIDE) of its cycle.
-    fn rotate(&self, a: &Self::Vector) -> Self::Vector;
+    /// Each slot takes the value that is `steps` [places](crate::ring::places_in_cycles) on in its
+    /// cycle, for a power of two below [`ORBIT`](crate::params::ORBIT).
+    fn rotate(&self, a: &Self::Vector, steps: usize) -> Self::Vector;
+
+    /// Readies a vector to be summed over runs of `width` slots, and is of no use until it is.
+    ///
+    /// That sum multiplies the noise by exactly `width`, so this divides by it first, modulo q.
+    fn before_summing(&self, a: Self::Vector, width: usize) -> Self::Vector;
 
     /// X^power · a, for a power below 2N. It adds no noise.
     fn shift(&self, a: &Self::Vector, power: usize) -> Self::Vector;
+}
+
+/// An orbit, as a plain list.
+pub(crate) fn rotations<E: Evaluator>(
+    e: &E,
+    vectors: &[E::Vector],
+    period: usize,
+) -> Vec<E::Vector> {
+    let chain = |first: &E::Vector| {
+        let mut chain = vec![first.clone()];
+        (1..period).for_each(|step| chain.push(e.rotate(&chain[step - 1], 1)));
+        chain
+    };
+    vectors.par_iter().flat_map_iter(chain).collect()
+}
+
+/// [`Evaluator::diagonal_sums`] on a plain list.
+pub(crate) fn reduced_products<E: Evaluator>(
+    e: &E,
+    terms: &[E::Vector],
+    columns: usize,
+    fill: Fill,
+) -> Vec<E::Vector> {
+    let sums = e.products(&[terms.iter().collect()], columns, fill);
+    sums.into_par_iter()
+        .map(|sums| e.reduce(&sums[0]))
+        .collect()
 }

@@ -34,3 +34,15 @@ pub fn div(a: u32, b: u32) -> u32 {
         })
         .0
 }
+
+/// The coefficients of Π (x + c), lowest first.
+pub fn with_negated_roots(constants: impl IntoIterator<Item = u32>) -> Vec<u32> {
+    let mut coefficients = vec![1];
+    for c in constants {
+        coefficients.insert(0, 0);
+        for degree in 0..coefficients.len() - 1 {
+            coefficients[degree] = add(coefficients[degree], mul(c, coefficients[degree + 1]));
+        }
+    }
+    coefficients
+}

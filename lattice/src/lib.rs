@@ -18,7 +18,7 @@ mod kernels;
 mod limb;
 mod modulus;
 pub mod params;
-mod ring;
+pub mod ring;
 #[cfg(feature = "secret")]
 pub mod secret;
 mod seeded;
@@ -28,7 +28,6 @@ pub use clear::{Clear, ClearVector};
 pub use estimate::{Estimate, Noise};
 pub use evaluator::{Adder, Evaluator, Fill};
 pub use kernels::{Kernel, profile};
-pub use ring::reference_transform_seconds;
 pub use tuned::{Ciphertext, EvaluationKeys, Keyless, Tuned};
 
 /// What can go wrong with a key or a ciphertext.

@@ -7,8 +7,8 @@ use aligned_vec::{ABox, AVec};
 
 use crate::params::SLOTS;
 
-/// 64 MiB of spare buffers: enough that the block loop seldom meets a page fault.
-const SPARE_LIMIT: usize = 512;
+/// 128 MiB of spare buffers: enough that the block loop seldom meets a page fault.
+const SPARE_LIMIT: usize = 1024;
 
 static SPARE: Mutex<Vec<ABox<[u64]>>> = Mutex::new(Vec::new());
 

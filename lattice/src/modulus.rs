@@ -34,6 +34,11 @@ impl Modulus {
         power
     }
 
+    /// 1, base, base², …
+    pub fn powers(self, base: u64) -> impl Iterator<Item = u64> {
+        std::iter::successors(Some(1), move |&power| Some(self.mul(power, base)))
+    }
+
     pub fn inverse(self, a: u64) -> u64 {
         self.pow(a, self.0 - 2)
     }

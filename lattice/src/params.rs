@@ -37,19 +37,13 @@ pub const ERROR_VARIANCE: usize = 10;
 /// table's ternary secret (2/3).
 pub const SECRET_VARIANCE: usize = 1;
 
-/// The slots form two cycles of this length, which a rotation turns together.
-pub const CYCLE: usize = SLOTS / 2;
+/// A rotation permutes each run of this many slots in one cycle.
+pub const ORBIT: usize = 64;
 
-/// A rotation moves every slot this many places towards the start of its cycle.
-pub const STRIDE: usize = 128;
-
-/// This many rotations are the identity.
-pub const ORBIT: usize = CYCLE / STRIDE;
-
-/// A rotation is the automorphism X → X^g with this g = 3^STRIDE mod 2N.
+/// A rotation by one step is the automorphism X → X^g with this g = 3^(N/2/ORBIT) mod 2N.
 pub const ROTATION_EXPONENT: usize = {
     let (mut power, mut steps) = (1, 0);
-    while steps < STRIDE {
+    while steps < SLOTS / 2 / ORBIT {
         power = power * 3 % (2 * SLOTS);
         steps += 1;
     }
@@ -57,27 +51,59 @@ pub const ROTATION_EXPONENT: usize = {
 };
 
 /// How a key-switching key splits the modulus.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Gadget {
-    /// The primes in one digit.
+    /// The most primes of a ciphertext that the key can switch.
+    pub reach: usize,
+    /// The primes in one digit. As many special ones follow the reach, and their product P divides
+    /// the key's noise.
     pub digit: usize,
-    /// The last primes, whose product P divides the key's noise.
-    pub special: usize,
 }
 
 impl Gadget {
-    pub const RELINEARISATION: Self = Self {
-        digit: 2,
-        special: 2,
-    };
-    pub const ROTATION: Self = Self {
-        digit: 1,
-        special: 1,
-    };
+    pub const RELINEARISATION: Self = Self::new(11, 2);
 
-    /// The most primes of a ciphertext that the key can switch.
-    pub const fn reach(self) -> usize {
-        PRIMES.len() - self.special
+    /// The keys that rotate by 1, 2, 4, … steps. A key grows with the square of its reach, so most
+    /// serve only a reply's two primes. The one for 8 steps also sums flags along lanes.
+    pub const ROTATIONS: [Self; ORBIT.ilog2() as usize] = [
+        Self::new(MAX_PRIMES, 1),
+        Self::new(2, 2),
+        Self::new(2, 2),
+        Self::new(8, 4),
+        Self::new(2, 2),
+        Self::new(2, 2),
+    ];
+
+    /// The first rotation key with its digits added in pairs, which halves the work.
+    pub const PAIRED: Self = Self::RELINEARISATION;
+
+    const fn new(reach: usize, digit: usize) -> Self {
+        Self { reach, digit }
+    }
+
+    /// The keys that a client sends, in order.
+    pub fn sent() -> impl Iterator<Item = Self> {
+        [Self::RELINEARISATION].into_iter().chain(Self::ROTATIONS)
+    }
+
+    /// The longest rotation within `steps` that has a key at this many primes, and that key's shape.
+    pub fn longest_rotation(steps: usize, primes: usize) -> (usize, Self) {
+        let reaches = |&bits: &usize| Self::ROTATIONS[bits].reach >= primes;
+        match (1..=steps.ilog2() as usize).rfind(reaches) {
+            Some(bits) => (1 << bits, Self::ROTATIONS[bits]),
+            None if primes <= Self::PAIRED.reach => (1, Self::PAIRED),
+            None => (1, Self::ROTATIONS[0]),
+        }
+    }
+
+    /// The primes of the key itself.
+    pub const fn primes(self) -> usize {
+        self.reach + self.digit
+    }
+
+    /// The limbs in each half of the key.
+    pub const fn limbs(self) -> usize {
+        self.reach.div_ceil(self.digit) * self.primes()
     }
 
     /// The primes in each digit of a ciphertext that has `primes` of them.
@@ -89,7 +115,7 @@ impl Gadget {
     }
 
     pub fn special_primes(self) -> std::ops::Range<usize> {
-        self.reach()..PRIMES.len()
+        self.reach..self.primes()
     }
 }
 

@@ -1,16 +1,19 @@
 //! Monomials and rotations in transformed form, and the slot encoding.
 //!
-//! Position p of a transform holds the value at ψ^(2·bitrev(p) + 1), for the prime's root ψ.
+//! Position p of a transform holds the value at ψ^(2·bitrev(p) + 1), for the prime's root ψ. The
+//! slots of a plaintext are the positions of its transform modulo t. So a polynomial in X^w has
+//! equal slots in each run of w, and rotations by multiples of 64/w steps keep to those runs.
 
 use std::sync::{LazyLock, OnceLock};
 use std::time::Instant;
 
 use tfhe_ntt::{prime32, prime64};
 
+use crate::kernels::profile::{Work, timed};
 use crate::limb::Limb;
 use crate::modulus::Modulus;
-use crate::params::{CYCLE, PLAIN, PRIMES, ROTATION_EXPONENT, SLOTS};
-use crate::{field, kernels};
+use crate::params::{ORBIT, PLAIN, PRIMES, ROTATION_EXPONENT, SLOTS};
+use crate::{Fill, field, kernels};
 
 const ORDER: usize = 2 * SLOTS;
 
@@ -28,9 +31,8 @@ static EXPONENTS: LazyLock<Vec<u16>> = LazyLock::new(|| {
 pub(crate) fn monomial(prime: usize, power: usize) -> Limb {
     static POWERS: [OnceLock<Vec<u64>>; PRIMES.len()] = [const { OnceLock::new() }; _];
     let powers = POWERS[prime].get_or_init(|| {
-        let root = kernels::root(prime);
-        let next = |power: &u64| Some(Modulus::of(prime).mul(*power, root));
-        std::iter::successors(Some(1), next).take(ORDER).collect()
+        let powers = Modulus::of(prime).powers(kernels::root(prime));
+        powers.take(ORDER).collect()
     });
     Limb::from_values(
         EXPONENTS
@@ -39,64 +41,105 @@ pub(crate) fn monomial(prime: usize, power: usize) -> Limb {
     )
 }
 
-/// The values of a(X^g), for the rotation's g, from those of a(X).
-pub(crate) fn rotated(limb: &[u64]) -> Limb {
-    static SOURCES: LazyLock<Vec<u16>> = LazyLock::new(|| {
-        let source = |&e: &u16| bit_reversed(usize::from(e) * ROTATION_EXPONENT % ORDER / 2) as u16;
+/// The same for a power of two below [`ORBIT`], which packing uses again and again.
+pub(crate) fn kept_monomial(prime: usize, power: usize) -> Option<&'static Limb> {
+    static KEPT: [[OnceLock<Limb>; ORBIT.ilog2() as usize]; 2] =
+        [const { [const { OnceLock::new() }; _] }; _];
+    let kept = KEPT.get(prime)?.get(power.trailing_zeros() as usize)?;
+    (power.is_power_of_two()).then(|| kept.get_or_init(|| monomial(prime, power)))
+}
+
+/// Where each position's value comes from, in a rotation by a power of two.
+fn sources(steps: usize) -> &'static [u16] {
+    static SOURCES: [OnceLock<Vec<u16>>; ORBIT.ilog2() as usize] = [const { OnceLock::new() }; _];
+    assert!(steps.is_power_of_two());
+    SOURCES[steps.ilog2() as usize].get_or_init(|| {
+        let g = Modulus(ORDER as u64).pow(ROTATION_EXPONENT as u64, steps as u64) as usize;
+        let source = |&e: &u16| bit_reversed(usize::from(e) * g % ORDER / 2) as u16;
         EXPONENTS.iter().map(source).collect()
+    })
+}
+
+/// The values, or the slots, of a polynomial after a rotation by a power of two.
+pub(crate) fn rotated<T: Copy>(values: &[T], steps: usize) -> impl Iterator<Item = T> {
+    let values = &values[..SLOTS];
+    let sources = sources(steps).iter();
+    sources.map(|&source| values[usize::from(source) % SLOTS])
+}
+
+/// The coefficients of a polynomial after a rotation by one step. A zero may come out as q.
+pub(crate) fn coefficients_rotated(prime: usize, coefficients: &[u64]) -> Limb {
+    // Degree j comes from degree j/g mod 2N, where X^N = −1. As g ≡ 1 mod ROW, that stays in its
+    // column of a matrix with rows this long, so a cache line of columns is done at a time.
+    const ROW: usize = ORDER / ORBIT;
+    let inverse = Modulus(ORDER as u64).pow(ROTATION_EXPONENT as u64, ORBIT as u64 - 1) as usize;
+    let (mut rotated, mut lines) = (Limb::scratch(), [[0; 8]; ORBIT]);
+    for first in (0..ROW).step_by(8) {
+        for (row, from) in coefficients.as_chunks::<ROW>().0[..ORBIT / 2]
+            .iter()
+            .enumerate()
+        {
+            lines[row] = std::array::from_fn(|column| from[first + column]);
+            lines[row + ORBIT / 2] = lines[row].map(|c| PRIMES[prime] - c);
+        }
+        let moves: [_; 8] = std::array::from_fn(|column| (first + column) * inverse / ROW);
+        for (row, to) in rotated.as_chunks_mut::<ROW>().0.iter_mut().enumerate() {
+            for (column, to) in to[first..][..8].iter_mut().enumerate() {
+                *to = lines[(row + moves[column]) % ORBIT][column];
+            }
+        }
+    }
+    rotated
+}
+
+/// Each slot's place in its cycle: a step gives it the value from the next place.
+pub fn places_in_cycles() -> &'static [u8] {
+    static PLACES: LazyLock<Vec<u8>> = LazyLock::new(|| {
+        let mut places = vec![0; SLOTS];
+        for first in (0..SLOTS).step_by(ORBIT) {
+            (0..ORBIT as u8).fold(first, |slot, place| {
+                places[slot] = place;
+                sources(1)[slot].into()
+            });
+        }
+        places
     });
-    Limb::from_values(SOURCES.iter().map(|&source| limb[usize::from(source)]))
+    &PLACES
 }
 
-/// The slots of the plaintext X, in the `fhe` crate's order: ψ^(3^i), then ψ^(−3^i).
-pub(crate) static SLOT_ROOTS: LazyLock<Vec<u32>> = LazyLock::new(|| {
-    let modulus = fhe_math::zq::Modulus::new(PLAIN.into()).expect("t is a valid modulus");
-    let library = fhe_math::ntt::NttOperator::new(&modulus, SLOTS).expect("t is 1 mod 2N");
-    let mut x = vec![0; SLOTS];
-    x[1] = 1;
-    library.forward(&mut x);
-    let cubes = |root: u32| {
-        std::iter::successors(Some(root), |&r| Some(field::mul(r, field::mul(r, r)))).take(CYCLE)
-    };
-    cubes(x[0] as u32)
-        .chain(cubes(field::div(1, x[0] as u32)))
-        .collect()
-});
+static ENCODER: LazyLock<prime32::Plan> =
+    LazyLock::new(|| prime32::Plan::try_new(SLOTS, PLAIN).expect("t is 1 mod 2N"));
 
-struct Encoder {
-    plan: prime32::Plan,
-    slot_at_position: Vec<u16>,
+/// The slots of the plaintext with these leading coefficients.
+pub fn slots_of(coefficients: &[u32]) -> Vec<u32> {
+    let mut slots = vec![0; SLOTS];
+    slots[..coefficients.len()].copy_from_slice(coefficients);
+    ENCODER.fwd(&mut slots);
+    slots
 }
 
-static ENCODER: LazyLock<Encoder> = LazyLock::new(|| {
-    let plan = prime32::Plan::try_new(SLOTS, PLAIN).expect("t is 1 mod 2N");
-    let mut slot_of_root = vec![0; PLAIN as usize];
-    for (slot, &root) in SLOT_ROOTS.iter().enumerate() {
-        slot_of_root[root as usize] = slot as u16;
-    }
-    let mut x = vec![0; SLOTS];
-    x[1] = 1;
-    plan.fwd(&mut x);
-    let slot_at_position = x.iter().map(|&root| slot_of_root[root as usize]).collect();
-    Encoder {
-        plan,
-        slot_at_position,
-    }
-});
+/// The coefficients of the plaintext with these slots.
+pub fn coefficients_of(mut slots: Vec<u32>) -> Vec<u32> {
+    ENCODER.inv(&mut slots);
+    ENCODER.normalize(&mut slots);
+    slots
+}
 
-/// The coefficients of N times the plaintext with these slots, centred to keep noise low. Callers
-/// fold the N into a ciphertext's scale.
-pub(crate) fn encode_times_n(slots: &[u32]) -> Vec<i32> {
-    let Encoder {
-        plan,
-        slot_at_position,
-    } = &*ENCODER;
-    let mut values: Vec<u32> = slot_at_position
-        .iter()
-        .map(|&s| slots[usize::from(s)])
-        .collect();
-    plan.inv(&mut values);
-    values.into_iter().map(field::centred).collect()
+/// One of `fill`'s plaintexts.
+pub(crate) fn filled(fill: Fill, column: usize, term: usize) -> Vec<u32> {
+    let mut slots = vec![0; SLOTS];
+    fill(column, term, &mut slots);
+    slots
+}
+
+/// The coefficients of N times one of `fill`'s plaintexts, centred to keep noise low. Callers fold
+/// the N into a ciphertext's scale.
+pub(crate) fn encode_times_n(fill: Fill, column: usize, term: usize) -> Vec<i32> {
+    timed(Work::Encode, || {
+        let mut slots = filled(fill, column, term);
+        ENCODER.inv(&mut slots);
+        slots.into_iter().map(field::centred).collect()
+    })
 }
 
 /// One NTT-time on this machine: a degree-16,384 forward transform of `tfhe-ntt` over a 48-bit
@@ -124,11 +167,38 @@ mod tests {
 
     #[test]
     fn monomials_and_rotations_agree_with_the_transform() {
+        let x: Vec<_> = (0..SLOTS).map(|degree| i32::from(degree == 777)).collect();
         for prime in 0..PRIMES.len() {
-            let mut x = Limb::from_values((0..SLOTS).map(|degree| u64::from(degree == 777)));
-            kernels::Kernel::best().forward(prime, &mut x);
-            assert!(*x == *monomial(prime, 777));
-            assert!(*rotated(&x) == *monomial(prime, 777 * ROTATION_EXPONENT % ORDER));
+            let values = kernels::Kernel::best().lifted(prime, &x);
+            assert!(*values == *monomial(prime, 777));
+            let coefficients = Limb::from_values((0..SLOTS as u64).map(|j| j * j % 1000));
+            let of = |limb: &Limb| kernels::Kernel::best().forward(prime, &[(1, limb)], 0, &[]);
+            let turned = of(&coefficients_rotated(prime, &coefficients));
+            assert!(rotated(&of(&coefficients), 1).eq(turned.iter().copied()));
+            let twice = monomial(prime, 777 * ROTATION_EXPONENT.pow(2) % ORDER);
+            assert!(rotated(&values, 2).eq(twice.iter().copied()));
+        }
+    }
+
+    /// Clients and servers must agree on it, whichever release of `tfhe-ntt` built them.
+    #[test]
+    fn the_order_of_the_slots_is_fixed() {
+        let root = |&e: &u16| field::FIELD.pow(7282, e.into()) as u32;
+        assert!(slots_of(&[0, 1]).into_iter().eq(EXPONENTS.iter().map(root)));
+    }
+
+    #[test]
+    fn a_step_moves_each_run_round_its_cycle() {
+        let places = places_in_cycles();
+        assert!(rotated(places, 1).eq(places.iter().map(|place| (place + 1) % ORBIT as u8)));
+        let slots: Vec<_> = (0..SLOTS).collect();
+        for (steps, run) in [(1, 64), (4, 16), (32, 2)] {
+            let moved = rotated(&slots, steps).enumerate();
+            assert!(
+                moved
+                    .into_iter()
+                    .all(|(to, from)| (to ^ from) / (run / 2) == 1)
+            );
         }
     }
 }

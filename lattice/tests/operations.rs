@@ -25,22 +25,19 @@ static KEYS: LazyLock<Keys> = LazyLock::new(|| {
     }
 });
 
-fn random(seed: u64, len: usize) -> Vec<u32> {
+fn random(seed: u64) -> Vec<u32> {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
-    (0..len).map(|_| rng.random_range(0..PLAIN)).collect()
+    (0..SLOTS).map(|_| rng.random_range(0..PLAIN)).collect()
 }
 
 fn small_query(primes: usize) -> Vec<u8> {
-    KEYS.secret
-        .encrypt(&[random(1, 64)], primes)
-        .unwrap()
-        .remove(0)
+    KEYS.secret.encrypt(&[random(1)], primes).unwrap().remove(0)
 }
 
 /// Uses every operation, at odd and even levels from the top to the bottom.
 fn trace<E: Evaluator>(e: &E, a: E::Vector, b: E::Vector) -> Vec<(String, E::Vector)> {
     let fill = |column: usize, term: usize, slots: &mut [u32]| {
-        slots.copy_from_slice(&random((100 * column + term) as u64, SLOTS));
+        slots.copy_from_slice(&random((100 * column + term) as u64));
     };
     let mut steps = Vec::new();
     let mut note = |name: &str, x: E::Vector| {
@@ -48,7 +45,7 @@ fn trace<E: Evaluator>(e: &E, a: E::Vector, b: E::Vector) -> Vec<(String, E::Vec
         x
     };
     note("fresh", a.clone());
-    let rotated = note("rotate", e.rotate(&a));
+    let rotated = note("rotate", e.rotate(&a, 1));
     let shifted = note("shift", e.shift(&e.shift(&rotated, 5), SLOTS + 700));
     let difference = note("sub", e.sub(&shifted, &b));
     let rows = [
@@ -61,14 +58,49 @@ fn trace<E: Evaluator>(e: &E, a: E::Vector, b: E::Vector) -> Vec<(String, E::Vec
         .into_iter()
         .map(|x| note("products", x))
         .collect();
+    // Few columns keep an orbit as ciphertexts, and many as spectra.
+    for (primes, period, columns) in [(12, 2, 1), (12, 3, 99), (11, 5, 99)] {
+        let orbit = e.orbit(&[e.lower(&a, primes)], period, columns);
+        for sum in e.diagonal_sums(&orbit, 3, &fill) {
+            note("diagonal_sums", sum);
+        }
+    }
+    note(
+        "weighted_sum",
+        e.weighted_sum(&[(9, &a), (PLAIN - 20_000, &rotated), (0, &b)]),
+    );
     let mut x = note("rescale", e.reduce(&sums[0]));
     let mut y = note("add_plain", e.add_plain(e.reduce(&sums[3]), &fill));
     while e.primes(&x) > 1 {
         let product = note("multiply", e.multiply(&x, &y));
-        let sum = note("add_multiple", e.add_multiple(&product, 12345, &y));
-        if e.primes(&x) % 3 == 0 {
-            note("relinearise", e.relinearise(&sum));
-            note("rotate", e.rotate(&x));
+        note("add_multiple", e.add_multiple(&product, 12345, &y));
+        let sum = note("multiply_add", e.multiply_add(&x, &y, 12345, &y));
+        let steps: &[usize] = match e.primes(&x) {
+            9 => &[2],
+            8 | 5 => &[1, 16],
+            2 => &[1, 2, 4, 8, 16, 32],
+            _ => &[],
+        };
+        for &steps in steps {
+            note("rotate", e.rotate(&x, steps));
+        }
+        if e.primes(&x) == 3 {
+            // Each round leaves the sums of two terms, as packing does.
+            let noisy = e
+                .products(&[vec![&e.lower(&x, 2)]], 1, &fill)
+                .remove(0)
+                .remove(0);
+            let round = |a: E::Vector, bits: usize| {
+                let shifted = e.shift(&a, 32 >> bits);
+                e.add(
+                    &e.add(&a, &shifted),
+                    &e.rotate(&e.sub(&a, &shifted), 1 << bits),
+                )
+            };
+            note(
+                "before_summing",
+                (0..6).fold(e.before_summing(noisy, 64), round),
+            );
         }
         y = note("lower", e.lower(&x, e.primes(&x) - 1));
         x = note(
@@ -81,10 +113,11 @@ fn trace<E: Evaluator>(e: &E, a: E::Vector, b: E::Vector) -> Vec<(String, E::Vec
 
 #[test]
 fn every_operation_agrees_with_the_library_and_keeps_to_the_noise_model() {
-    let inputs = [random(1, 64), random(2, 64)];
-    let clear = inputs
-        .each_ref()
-        .map(|x| ClearVector::from_coefficients(x, 12));
+    let inputs = [random(1), random(2)];
+    let clear = inputs.each_ref().map(|x| ClearVector {
+        slots: x.clone(),
+        primes: 12,
+    });
     let expected = trace(&Clear, clear[0].clone(), clear[1].clone());
     {
         let library = Library::new(&KEYS.secret).unwrap();
@@ -115,14 +148,15 @@ fn every_operation_agrees_with_the_library_and_keeps_to_the_noise_model() {
             "{name} has far over {bits} bits"
         );
     }
-    let last = &found.last().unwrap().1;
+    // Unrelinearised products have no bytes, but every one of them feeds the next step.
+    let bytes = |steps: &[(String, Ciphertext)]| -> Vec<_> {
+        let whole = steps.iter().filter(|(name, _)| !name.contains("multipl"));
+        whole.map(|(_, x)| x.to_partial()).collect()
+    };
     for kernel in Kernel::available() {
-        assert!(
-            run(kernel).last().unwrap().1.to_partial() == last.to_partial(),
-            "{}",
-            kernel.name()
-        );
+        assert!(bytes(&run(kernel)) == bytes(&found), "{}", kernel.name());
     }
+    let last = &found.last().unwrap().1;
     let travelled = Ciphertext::from_partial(&last.to_partial(), 1)
         .unwrap()
         .to_reply();
@@ -133,7 +167,10 @@ fn every_operation_agrees_with_the_library_and_keeps_to_the_noise_model() {
 #[test]
 fn spent_noise_and_a_wrong_key_are_errors() {
     let mut x = Ciphertext::from_query(&small_query(1), 1).unwrap();
-    let mut expected = ClearVector::from_coefficients(&random(1, 64), 1);
+    let mut expected = ClearVector {
+        slots: random(1),
+        primes: 1,
+    };
     let stranger = SecretKey::generate().unwrap();
     assert_eq!(stranger.decrypt(&[x.to_reply()]), Err(Error::NoiseSpent));
     // Every step on the way past the bound gives the right slots or an error.
@@ -203,7 +240,10 @@ fn version_1_seeds_and_packing_mean_what_they_did() {
 
 #[test]
 fn equal_plaintexts_share_neither_seed_nor_error() {
-    let twice = KEYS.secret.encrypt(&[vec![0], vec![0]], 1).unwrap();
+    let twice = KEYS
+        .secret
+        .encrypt(&[vec![0; SLOTS], vec![0; SLOTS]], 1)
+        .unwrap();
     assert!(twice[0][3..35] != twice[1][3..35]);
     // With one error for both, the difference would have no noise to spend.
     let [a, b] = [0, 1].map(|index| Ciphertext::from_query(&twice[index], 1).unwrap());

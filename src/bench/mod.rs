@@ -10,7 +10,8 @@ use std::time::Instant;
 
 use cpu_time::ProcessTime;
 use hushql::{Client, Keys, Progress, local};
-use hushql_lattice::{Kernel, reference_transform_seconds};
+use hushql_lattice::Kernel;
+use hushql_lattice::ring::reference_transform_seconds;
 
 use report::{Baseline, Measurement, Report};
 use table::Shape;

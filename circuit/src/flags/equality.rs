@@ -1,77 +1,102 @@
-//! Equality, by Lagrange's polynomial on the number of digits that differ.
+//! Equality, by Lagrange's polynomial on the number of digits that a row shares with the constant.
 //!
-//! Let T_j(v) be 1 if v differs from the constant's digit j. A row's count is linear in those:
-//!
-//! d = Σ_j T_j(0) + Σ_j Σ_{v≥1} \[x_j = v\]·(T_j(v) − T_j(0)).
+//! The client puts the bits of its [set](crate::sets) round every cycle of slots. After r steps a
+//! slot at place p sees bit p + r, and plaintext r holds that bit of the slot's own set. NULLs and
+//! padding have the empty set.
 
-use hushql_common::filter::Constant;
+use hushql_common::filter::{Condition, Constant};
 use hushql_common::plan::{Code, Salt};
-use hushql_lattice::{Evaluator, field};
+use hushql_lattice::Evaluator;
+use hushql_lattice::params::{ORBIT, SLOTS};
+use hushql_lattice::ring::places_in_cycles;
 use rayon::prelude::*;
 
-use super::Digits;
-use super::zero_test::is_zero;
-use crate::code::{self, ABSENT};
+use super::full_test::is_full;
+use super::{Digits, Flags};
+use crate::block::Block;
+use crate::sets::{self, Set};
+use crate::{Result, progress, rank};
 
-/// The first number is Σ_j T_j(0).
-pub(super) const EXTRA: usize = 1;
+/// Blocks that share one pass over the query's rotations, which are too large for any cache.
+const BATCH: usize = 16;
 
-/// The numbers for each constant of a list.
-pub(super) fn entries(code: Code, salt: &Salt, constants: &[Constant]) -> Vec<Vec<u32>> {
-    let mut seen: Vec<Vec<u8>> = Vec::new();
-    let one = |constant: &Constant| {
-        // The flags of a list are added, so a repeat must match nothing.
-        let digits = constant
-            .as_ref()
-            .map(|key| code::digits(code, salt, key).collect());
-        let digits = digits
-            .filter(|digits| !seen.contains(digits))
-            .unwrap_or_else(|| vec![ABSENT; code.digits as usize]);
-        let mut entries = vec![digits.iter().map(|&digit| u32::from(digit != 0)).sum()];
-        for &digit in &digits {
-            let differs = |value: u32| u32::from(value != u32::from(digit));
-            entries.extend((1..code.base).map(|value| field::sub(differs(value), differs(0))));
-        }
-        seen.push(digits);
-        entries
-    };
-    constants.iter().map(one).collect()
+/// The ciphertexts for one constant: one for each word of a set.
+pub(super) fn ciphertexts(code: Code) -> usize {
+    (code.base as usize).div_ceil(ORBIT)
 }
 
-/// For each block and each constant, the rows that equal it.
-pub(super) fn equal<E: Evaluator>(
-    e: &E,
-    digits: &Digits,
-    constants: &[Vec<E::Vector>],
-) -> Vec<Vec<E::Vector>> {
-    let values = digits.code.base as usize - 1;
-    let indicators = |block: usize, term: usize, slots: &mut [u32]| match term.checked_sub(EXTRA) {
-        None => digits.mark(block, 0, slots, |digit| digit != ABSENT),
-        Some(term) => {
-            let value = (term % values + 1) as u8;
-            digits.mark(block, term / values, slots, |digit| digit == value);
+/// The bits of a word that are used.
+fn period(code: Code) -> usize {
+    ORBIT.min(code.base as usize)
+}
+
+/// The slots to encrypt for the constants of a list.
+pub(super) fn vectors(code: Code, salt: &Salt, constants: &[Constant]) -> Vec<Vec<u32>> {
+    let mut sets: Vec<Set> = Vec::new();
+    for constant in constants {
+        // The flags of a list are added, so a repeat must match nothing.
+        let set = constant.as_ref().map(|key| sets::of_key(code, salt, key));
+        sets.push(set.filter(|set| !sets.contains(set)).unwrap_or_default());
+    }
+    let slots = |word: &u64| {
+        let bit = |&place: &u8| (word >> (usize::from(place) % period(code))) as u32 & 1;
+        places_in_cycles().iter().map(bit).collect()
+    };
+    let words = sets.iter().flat_map(|set| &set[..ciphertexts(code)]);
+    words.map(slots).collect()
+}
+
+impl<E: Evaluator> Flags<'_, E> {
+    /// For each block, the rows that equal one of the constants.
+    pub(super) fn equal(
+        &self,
+        condition: Condition,
+        code: Code,
+        query: &[E::Vector],
+    ) -> Result<Vec<E::Vector>> {
+        let (e, share) = (self.e, self.share_of_a_constant());
+        let mut sums = vec![None; self.blocks.len()];
+        for constant in query.chunks(ciphertexts(code)) {
+            self.progress.step(progress::EXPANSION * share)?;
+            let orbit = e.orbit(constant, period(code), self.expected_blocks);
+            self.progress.ended("expansion");
+            for (sums, blocks) in sums.chunks_mut(BATCH).zip(self.blocks.chunks(BATCH)) {
+                let of_block = |index: usize| self.bits(&blocks[index], condition, code);
+                let bits = Digits::new(blocks.len(), &of_block);
+                let diagonal = |block: usize, term: usize, slots: &mut [u32]| {
+                    bits.mark(block, term / 8, slots, |byte| byte & 1 << (term % 8) != 0);
+                };
+                self.progress.step(0.0)?;
+                let shared = e.diagonal_sums(&orbit, blocks.len(), &diagonal);
+                sums.par_iter_mut()
+                    .zip(shared)
+                    .try_for_each(|(sum, shared)| {
+                        (self.progress).step(progress::FLAGS * share / self.blocks.len() as f64)?;
+                        *sum = rank::add(e, Some(is_full(e, shared, code.digits)), sum.as_ref());
+                        Result::Ok(())
+                    })?;
+            }
+            self.progress.ended("flags");
         }
-    };
-    let flags = |(block, counts): (usize, Vec<E::Vector>)| {
-        // NULLs and padding have met only zeros so far: they get one mismatch.
-        let absent =
-            |_, _, slots: &mut [u32]| digits.mark(block, 0, slots, |digit| digit == ABSENT);
-        let flag = |count| {
-            is_zero(
-                e,
-                e.add_plain(e.reduce(&count), &absent),
-                digits.code.digits,
-            )
-        };
-        counts.into_par_iter().map(flag).collect()
-    };
-    let rows: Vec<_> = constants
-        .iter()
-        .map(|entries| entries.iter().collect())
-        .collect();
-    e.products(&rows, digits.blocks(), &indicators)
-        .into_par_iter()
-        .enumerate()
-        .map(flags)
-        .collect()
+        Ok(sums.into_iter().flatten().collect())
+    }
+
+    /// Each byte of the rows' sets, by slot, with every word turned back by its slot's place.
+    fn bits(&self, block: &Block, condition: Condition, code: Code) -> Vec<Vec<u8>> {
+        let (salt, period, places) = (&self.plan.salt, period(code), places_in_cycles());
+        let mut by_byte = vec![vec![0; SLOTS]; code.base.div_ceil(8) as usize];
+        for row in block.rows(salt) {
+            let Some(key) = condition.key(self.schema, row.cell(condition.column)) else {
+                continue;
+            };
+            for (bytes, word) in by_byte.chunks_mut(8).zip(sets::of_key(code, salt, &key)) {
+                let twice = u128::from(word) << period | u128::from(word);
+                let turned = twice >> (usize::from(places[row.slot]) & (period - 1));
+                for (slots, byte) in bytes.iter_mut().zip(turned.to_le_bytes()) {
+                    slots[row.slot] = byte;
+                }
+            }
+        }
+        by_byte
+    }
 }

@@ -1,39 +1,36 @@
 //! F_i: 1 in the slot of each row that matches, and 0 in every other.
 //!
-//! Each constant travels as a list of numbers that say how each value of each digit compares with
-//! its own digit. Products with plaintexts that mark the rows' digits pick out each row's numbers.
+//! Each constant travels as numbers that say how each possible digit compares with its own.
+//! Products with plaintexts that mark the rows' digits pick out each row's numbers.
 
 mod equality;
+mod full_test;
 mod logic;
-mod order;
-mod zero_test;
+pub(crate) mod order;
 
 use std::sync::OnceLock;
 
 use hushql_common::filter::{Condition, Constant, Test};
 use hushql_common::plan::{Code, Plan};
 use hushql_common::schema::Schema;
+use hushql_lattice::params::SLOTS;
 use hushql_lattice::{Evaluator, field};
 use rayon::prelude::*;
 
 use crate::block::Block;
-use crate::progress::{self, Progress};
-use crate::{Error, Result, code, expand, rank};
+use crate::progress::Progress;
+use crate::{Error, Result, expand};
 
 /// The most numbers that are expanded at once. Each takes up to 3 MiB.
 pub(crate) const MAX_ENTRIES: usize = 256;
 
-/// Blocks that share one pass over the expanded query, which is too large for any cache.
-const BATCH: usize = 4;
-
-/// The numbers that the client sends for one constant of a condition.
-pub(crate) fn entries(condition: Condition, code: Code) -> usize {
-    let extra = if matches!(condition.test, Test::OneOf { .. }) {
-        equality::EXTRA
-    } else {
-        order::EXTRA
-    };
-    extra + (code.digits * (code.base - 1)) as usize
+/// The ciphertexts for all the constants of a condition.
+fn ciphertexts_of((condition, code): (Condition, Code)) -> usize {
+    condition.constants()
+        * match condition.test {
+            Test::OneOf { .. } => equality::ciphertexts(code),
+            _ => expand::ciphertexts(order::count(code)),
+        }
 }
 
 /// The conditions that have constants, which are those that have codes.
@@ -46,13 +43,10 @@ pub(crate) fn compared(plan: &Plan) -> impl Iterator<Item = (Condition, Code)> {
 
 /// The ciphertexts in a query. One without constants has one all the same, to compute on.
 pub(crate) fn ciphertexts(plan: &Plan) -> usize {
-    let each = |(condition, code): (Condition, Code)| {
-        condition.constants() * expand::ciphertexts(entries(condition, code))
-    };
-    compared(plan).map(each).sum::<usize>().max(1)
+    compared(plan).map(ciphertexts_of).sum::<usize>().max(1)
 }
 
-/// The plaintexts for the client to encrypt, as leading coefficients, from the filter's constants.
+/// The slots for the client to encrypt, from the filter's constants.
 pub fn query_vectors(plan: &Plan, mut constants: &[Constant]) -> Result<Vec<Vec<u32>>> {
     if constants.len() != plan.question.filter.constants() {
         return Err(Error::Invalid("the constants do not fit the plan".into()));
@@ -62,13 +56,12 @@ pub fn query_vectors(plan: &Plan, mut constants: &[Constant]) -> Result<Vec<Vec<
         let own = constants
             .split_off(..condition.constants())
             .unwrap_or_default();
-        let lists = match condition.test {
-            Test::OneOf { .. } => equality::entries(code, &plan.salt, own),
-            _ => order::entries(code, &plan.salt, own),
-        };
-        vectors.extend(lists.iter().flat_map(|entries| expand::pack(entries)));
+        vectors.extend(match condition.test {
+            Test::OneOf { .. } => equality::vectors(code, &plan.salt, own),
+            _ => order::vectors(code, own),
+        });
     }
-    vectors.resize(ciphertexts(plan), vec![0]);
+    vectors.resize(ciphertexts(plan), vec![0; SLOTS]);
     Ok(vectors)
 }
 
@@ -78,6 +71,8 @@ pub(crate) struct Flags<'a, E> {
     pub schema: &'a Schema,
     pub plan: &'a Plan,
     pub blocks: &'a [Block],
+    /// What the evaluator prepares for. A forecast runs fewer blocks than it expects.
+    pub expected_blocks: usize,
     pub progress: &'a Progress,
 }
 
@@ -136,64 +131,17 @@ impl<E: Evaluator> Flags<'_, E> {
         code: Code,
         query: &mut &[E::Vector],
     ) -> Result<Vec<E::Vector>> {
-        let (e, entries) = (self.e, entries(condition, code));
-        let each = expand::ciphertexts(entries);
-        let constants: Vec<_> = (0..condition.constants())
-            .map_while(|_| query.split_off(..each))
-            .collect();
-        let share = 1.0 / self.plan.question.filter.constants() as f64;
-        let mut sums: Vec<Option<E::Vector>> = vec![None; self.blocks.len()];
-        // Constants that are expanded together share the plaintexts.
-        for together in constants.chunks((MAX_ENTRIES / entries).max(1)) {
-            let expand = |packed: &&[_]| {
-                expand::expand(
-                    e,
-                    packed,
-                    entries,
-                    self.progress,
-                    progress::EXPANSION * share,
-                )
-            };
-            let expanded: Vec<_> = together.par_iter().map(expand).collect::<Result<_>>()?;
-            self.progress.ended("expansion");
-            sums.par_chunks_mut(BATCH)
-                .zip(self.blocks.par_chunks(BATCH))
-                .try_for_each(|(sums, blocks)| {
-                    let part = (together.len() * blocks.len()) as f64 / self.blocks.len() as f64;
-                    self.progress.step(progress::FLAGS * share * part)?;
-                    let of_block = |index: usize| {
-                        code::of_block(
-                            self.schema,
-                            &blocks[index],
-                            condition,
-                            code,
-                            &self.plan.salt,
-                        )
-                    };
-                    let digits = Digits {
-                        code,
-                        of_block: &of_block,
-                        cache: vec![OnceLock::new(); blocks.len()],
-                    };
-                    let flags = match condition.test {
-                        Test::OneOf { .. } => equality::equal(e, &digits, &expanded),
-                        _ => order::below(e, &digits, &expanded),
-                    };
-                    for (sum, flags) in sums.iter_mut().zip(flags) {
-                        *sum = flags.iter().fold(sum.take(), |sum, flag| {
-                            match (sum, condition.test) {
-                                (Some(below_first), Test::Between) => {
-                                    Some(e.sub(flag, &below_first))
-                                }
-                                (sum, _) => rank::add(e, sum, Some(flag)),
-                            }
-                        });
-                    }
-                    Ok::<_, Error>(())
-                })?;
-            self.progress.ended("flags");
+        let own = query
+            .split_off(..ciphertexts_of((condition, code)))
+            .unwrap_or_default();
+        match condition.test {
+            Test::OneOf { .. } => self.equal(condition, code, own),
+            _ => self.ordered(condition, code, own),
         }
-        Ok(sums.into_iter().flatten().collect())
+    }
+
+    fn share_of_a_constant(&self) -> f64 {
+        1.0 / self.plan.question.filter.constants() as f64
     }
 
     /// Adds 1 in the slot of each row whose cell is so.
@@ -214,12 +162,18 @@ impl<E: Evaluator> Flags<'_, E> {
 
 /// The digits of a batch of blocks, read only when an evaluator asks for a plaintext.
 struct Digits<'a> {
-    code: Code,
     of_block: &'a (dyn Fn(usize) -> Vec<Vec<u8>> + Sync),
     cache: Vec<OnceLock<Vec<Vec<u8>>>>,
 }
 
-impl Digits<'_> {
+impl<'a> Digits<'a> {
+    fn new(blocks: usize, of_block: &'a (dyn Fn(usize) -> Vec<Vec<u8>> + Sync)) -> Self {
+        Self {
+            of_block,
+            cache: vec![OnceLock::new(); blocks],
+        }
+    }
+
     fn blocks(&self) -> usize {
         self.cache.len()
     }

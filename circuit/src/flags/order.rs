@@ -5,22 +5,30 @@
 
 use std::ops::Range;
 
-use hushql_common::filter::Constant;
-use hushql_common::plan::{Code, Salt};
+use hushql_common::filter::{Condition, Constant};
+use hushql_common::plan::Code;
 use hushql_common::schema::Key;
 use hushql_lattice::Evaluator;
 use rayon::prelude::*;
 
-use super::Digits;
 use super::logic::Link;
-use crate::code;
+use super::{Digits, Flags, MAX_ENTRIES};
+use crate::{Result, code, expand, progress};
 
 /// The first numbers are T_j(−1) = 1 and T_j(base − 1) = 0, which all digits share.
-pub(super) const EXTRA: usize = 2;
+const EXTRA: usize = 2;
 
-/// The numbers for each bound. A bound is raised to the one before it, so an interval that is
-/// back to front is empty.
-pub(super) fn entries(code: Code, salt: &Salt, bounds: &[Constant]) -> Vec<Vec<u32>> {
+/// Blocks that share one pass over the expanded query, which is too large for any cache.
+const BATCH: usize = 4;
+
+/// The numbers that the client sends for one bound.
+pub(crate) fn count(code: Code) -> usize {
+    EXTRA + (code.digits * (code.base - 1)) as usize
+}
+
+/// The slots to encrypt for these bounds. A bound is raised to the one before it, so an interval
+/// that is back to front is empty.
+pub(super) fn vectors(code: Code, bounds: &[Constant]) -> Vec<Vec<u32>> {
     let mut bound = 0;
     let one = |constant: &Constant| {
         if let Some(Key::Ordinal(ordinal)) = constant {
@@ -28,45 +36,89 @@ pub(super) fn entries(code: Code, salt: &Salt, bounds: &[Constant]) -> Vec<Vec<u
         }
         let thresholds =
             |digit: u8| (0..code.base - 1).map(move |value| u32::from(value < digit.into()));
-        [1, 0]
+        let entries = [1, 0]
             .into_iter()
-            .chain(code::digits(code, salt, &Key::Ordinal(bound)).flat_map(thresholds))
-            .collect()
+            .chain(code::digits(code, bound).flat_map(thresholds));
+        expand::pack(&entries.collect::<Vec<_>>())
     };
-    bounds.iter().map(one).collect()
+    bounds.iter().flat_map(one).collect()
 }
 
-/// For each block and each bound, the rows that are below it.
-pub(super) fn below<E: Evaluator>(
-    e: &E,
-    digits: &Digits,
-    bounds: &[Vec<E::Vector>],
-) -> Vec<Vec<E::Vector>> {
-    let links = compare(e, digits, bounds, 0..digits.code.digits as usize);
-    let mut flags = links.into_iter().flat_map(|link| link.term);
-    (0..digits.blocks())
-        .map(|_| flags.by_ref().take(bounds.len()).collect())
-        .collect()
+impl<E: Evaluator> Flags<'_, E> {
+    /// For each block, the rows that are below the last bound, but not below one before it.
+    pub(super) fn ordered(
+        &self,
+        condition: Condition,
+        code: Code,
+        query: &[E::Vector],
+    ) -> Result<Vec<E::Vector>> {
+        let (e, entries, share) = (self.e, count(code), self.share_of_a_constant());
+        let bounds: Vec<_> = query.chunks(expand::ciphertexts(entries)).collect();
+        let mut flags: Vec<Option<E::Vector>> = vec![None; self.blocks.len()];
+        // Bounds that are expanded together share the plaintexts.
+        for together in bounds.chunks(MAX_ENTRIES / entries) {
+            let expand = |packed: &&[_]| {
+                expand::expand(
+                    e,
+                    packed,
+                    entries,
+                    self.progress,
+                    progress::EXPANSION * share,
+                )
+            };
+            let expanded: Vec<_> = together.par_iter().map(expand).collect::<Result<_>>()?;
+            self.progress.ended("expansion");
+            let batches = flags
+                .par_chunks_mut(BATCH)
+                .zip(self.blocks.par_chunks(BATCH));
+            batches.try_for_each(|(flags, blocks)| {
+                let part = (together.len() * blocks.len()) as f64 / self.blocks.len() as f64;
+                self.progress.step(progress::FLAGS * share * part)?;
+                let of_block = |index: usize| {
+                    code::of_block(
+                        self.schema,
+                        &blocks[index],
+                        condition,
+                        code,
+                        &self.plan.salt,
+                    )
+                };
+                let digits = Digits::new(blocks.len(), &of_block);
+                let links = compare(e, &digits, code, &expanded, 0..code.digits as usize);
+                for (index, below) in links.into_iter().flat_map(|link| link.term).enumerate() {
+                    let flag = &mut flags[index / together.len()];
+                    *flag = Some(match flag {
+                        Some(below_first) => e.sub(&below, below_first),
+                        None => below,
+                    });
+                }
+                Result::Ok(())
+            })?;
+            self.progress.ended("flags");
+        }
+        Ok(flags.into_iter().flatten().collect())
+    }
 }
 
 /// (equal, less) over these digits, by block and then bound. Nobody needs the lowest's equal.
 fn compare<E: Evaluator>(
     e: &E,
     digits: &Digits,
+    code: Code,
     bounds: &[Vec<E::Vector>],
     positions: Range<usize>,
 ) -> Vec<Link<E::Vector>> {
     if positions.len() > 1 {
         let middle = positions.start + positions.len().div_ceil(2);
-        let low = compare(e, digits, bounds, positions.start..middle);
-        let high = compare(e, digits, bounds, middle..positions.end);
+        let low = compare(e, digits, code, bounds, positions.start..middle);
+        let high = compare(e, digits, code, bounds, middle..positions.end);
         return high
             .into_par_iter()
             .zip(low)
             .map(|(high, low)| high.after(e, low))
             .collect();
     }
-    let (position, base) = (positions.start, digits.code.base as usize);
+    let (position, base) = (positions.start, code.base as usize);
     let rows_each = if position == 0 { 1 } else { 2 };
     let mut rows: Vec<Vec<_>> = Vec::new();
     for entries in bounds {

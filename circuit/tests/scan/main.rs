@@ -152,8 +152,11 @@ impl Case {
         };
         let query: Vec<_> = self
             .vectors()
-            .iter()
-            .map(|v| ClearVector::from_coefficients(v, plan.primes))
+            .into_iter()
+            .map(|slots| ClearVector {
+                slots,
+                primes: plan.primes,
+            })
             .collect();
         let (flagged, totals): (Vec<_>, Vec<_>) = self
             .tasks

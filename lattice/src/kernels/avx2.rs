@@ -1,16 +1,11 @@
-//! Four residues at a time, as doubles: AVX2 has no wide integer product, but a fused
-//! multiply-add gives a product's rounding error exactly.
+//! Four doubles at a time.
 
 use std::arch::x86_64::*;
 
-use super::Lanes;
-use super::loops::Loop;
+use super::doubles::{Doubles, Routine, instructions};
 
 /// A word below 2^52 is the low bits of the double 2^52 + word.
-pub(super) const WORD_BIAS: f64 = (1u64 << 52) as f64;
-
-/// Doubles from here to twice this are the multiples of 2^40.
-const HIGH_BIAS: f64 = (1u128 << 92) as f64;
+const WORD_BIAS: f64 = (1u64 << 52) as f64;
 
 /// Proof that the processor has AVX2 and FMA.
 #[derive(Clone, Copy)]
@@ -21,82 +16,85 @@ impl Avx2 {
         (is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma")).then_some(Self(()))
     }
 
-    pub fn run(self, work: impl Loop) {
+    pub fn run(self, work: impl Routine) {
         #[target_feature(enable = "avx2,fma")]
-        fn entry(lanes: Avx2, work: impl Loop) {
-            work.run(lanes);
+        fn entry(d: Avx2, work: impl Routine) {
+            work.run(d);
         }
         // SAFETY: `self` proves the features.
         unsafe { entry(self, work) }
     }
 }
 
-impl Lanes for Avx2 {
-    const WIDTH: usize = 4;
-    type Words = __m256d;
-    /// (high, low), where the sum is exactly high − HIGH_BIAS + low, and |low| < 2^46.
-    type Sums = (__m256d, __m256d);
-    /// q and 1/q.
-    type Prime = (__m256d, __m256d);
+impl Doubles<4> for Avx2 {
+    type Vector = __m256d;
 
-    #[inline(always)]
-    fn prime(self, prime: u64) -> Self::Prime {
-        // SAFETY: `self` proves the features.
-        (self.splat(prime), unsafe {
-            _mm256_set1_pd(1.0 / prime as f64)
-        })
+    instructions! {
+        add(a, b) = _mm256_add_pd;
+        sub(a, b) = _mm256_sub_pd;
+        mul(a, b) = _mm256_mul_pd;
+        mul_add(a, b, c) = _mm256_fmadd_pd;
+        mul_sub(a, b, c) = _mm256_fmsub_pd;
+        neg_mul_add(a, b, c) = _mm256_fnmadd_pd;
     }
 
     #[inline(always)]
-    fn splat(self, word: u64) -> __m256d {
+    fn splat(self, x: f64) -> __m256d {
         // SAFETY: `self` proves the features.
-        unsafe { _mm256_set1_pd(word as f64) }
+        unsafe { _mm256_set1_pd(x) }
     }
 
     #[inline(always)]
-    unsafe fn load(self, from: *const u64) -> __m256d {
-        // SAFETY: `self` proves the features, and the caller vouches for four words.
+    fn add_if_negative(self, a: __m256d, b: __m256d) -> __m256d {
+        // SAFETY: `self` proves the features.
+        let addend = unsafe { _mm256_and_pd(_mm256_cmp_pd::<_CMP_LT_OQ>(a, self.splat(0.0)), b) };
+        self.add(a, addend)
+    }
+
+    #[inline(always)]
+    fn of_words(self, words: __m256d) -> __m256d {
+        let bias = self.splat(WORD_BIAS);
+        // SAFETY: `self` proves the features.
+        self.sub(unsafe { _mm256_or_pd(words, bias) }, bias)
+    }
+
+    #[inline(always)]
+    fn to_words(self, a: __m256d) -> __m256d {
+        let bias = self.splat(WORD_BIAS);
+        // SAFETY: `self` proves the features.
+        unsafe { _mm256_xor_pd(self.add(a, bias), bias) }
+    }
+
+    #[inline(always)]
+    fn of_signed(self, signed: &[i32; 4]) -> __m256d {
+        // SAFETY: `self` proves the features, and the array is 128 bits.
+        unsafe { _mm256_cvtepi32_pd(_mm_loadu_si128(signed.as_ptr().cast())) }
+    }
+
+    #[inline(always)]
+    unsafe fn stream(self, a: __m256d, to: &mut [u64; 4]) {
+        // SAFETY: `self` proves the features, and the caller vouches for the alignment.
+        unsafe { _mm256_stream_pd(to.as_mut_ptr().cast(), a) }
+    }
+
+    #[inline(always)]
+    fn fence(self) {
+        // SAFETY: `self` proves the features.
+        unsafe { _mm_sfence() }
+    }
+
+    #[inline(always)]
+    fn transposed(self, [a, b, c, d]: [__m256d; 4]) -> [__m256d; 4] {
+        // SAFETY: `self` proves the features.
         unsafe {
-            let bias = _mm256_set1_pd(WORD_BIAS);
-            _mm256_sub_pd(_mm256_or_pd(_mm256_loadu_pd(from.cast()), bias), bias)
-        }
-    }
-
-    #[inline(always)]
-    fn start(self, words: __m256d) -> Self::Sums {
-        // SAFETY: `self` proves the features.
-        (unsafe { _mm256_set1_pd(HIGH_BIAS) }, words)
-    }
-
-    #[inline(always)]
-    fn multiply_add(self, (high, low): Self::Sums, a: __m256d, b: __m256d) -> Self::Sums {
-        // SAFETY: `self` proves the features.
-        unsafe {
-            let rounded = _mm256_fmadd_pd(a, b, high);
-            // An integer of magnitude at most 2^39, so exact.
-            let error = _mm256_fmadd_pd(a, b, _mm256_sub_pd(high, rounded));
-            (rounded, _mm256_add_pd(low, error))
-        }
-    }
-
-    #[inline(always)]
-    fn finish(self, (high, low): Self::Sums, (prime, reciprocal): Self::Prime, to: &mut [u64]) {
-        let to = &mut to[..4];
-        // SAFETY: `self` proves the features, and `to` has four words.
-        unsafe {
-            let bias = _mm256_set1_pd(WORD_BIAS);
-            let high = _mm256_sub_pd(high, _mm256_set1_pd(HIGH_BIAS));
-            // The quotient is in 0..2^44, so adding the bias rounds it, to within 0.51.
-            let quotient = _mm256_fmadd_pd(_mm256_add_pd(high, low), reciprocal, bias);
-            let quotient = _mm256_sub_pd(quotient, bias);
-            // Both steps give integers below 2^47, so are exact; |rest| < q.
-            let rest = _mm256_add_pd(_mm256_fnmadd_pd(quotient, prime, high), low);
-            let negative = _mm256_cmp_pd::<_CMP_LT_OQ>(rest, _mm256_setzero_pd());
-            let rest = _mm256_add_pd(rest, _mm256_and_pd(negative, prime));
-            _mm256_storeu_pd(
-                to.as_mut_ptr().cast(),
-                _mm256_xor_pd(_mm256_add_pd(rest, bias), bias),
-            );
+            let (ab_even, ab_odd) = (_mm256_unpacklo_pd(a, b), _mm256_unpackhi_pd(a, b));
+            let (cd_even, cd_odd) = (_mm256_unpacklo_pd(c, d), _mm256_unpackhi_pd(c, d));
+            [
+                _mm256_permute2f128_pd::<0x20>(ab_even, cd_even),
+                _mm256_permute2f128_pd::<0x20>(ab_odd, cd_odd),
+                _mm256_permute2f128_pd::<0x31>(ab_even, cd_even),
+                _mm256_permute2f128_pd::<0x31>(ab_odd, cd_odd),
+            ]
         }
     }
 }

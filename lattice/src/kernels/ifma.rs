@@ -91,9 +91,9 @@ impl<I: Instructions> Lanes for Ifma<I> {
 
 /// Proof that the processor has AVX-512 F and IFMA.
 #[derive(Clone, Copy)]
-pub(super) struct Avx512(());
+pub(super) struct Avx512Ifma(());
 
-impl Avx512 {
+impl Avx512Ifma {
     pub fn detect() -> Option<Self> {
         let present = is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512ifma");
         present.then_some(Self(()))
@@ -101,7 +101,7 @@ impl Avx512 {
 
     pub fn run(self, work: impl Loop) {
         #[target_feature(enable = "avx512f,avx512ifma")]
-        fn entry(instructions: Avx512, work: impl Loop) {
+        fn entry(instructions: Avx512Ifma, work: impl Loop) {
             work.run(Ifma(instructions));
         }
         // SAFETY: `self` proves the features.
@@ -109,7 +109,7 @@ impl Avx512 {
     }
 }
 
-impl Instructions for Avx512 {
+impl Instructions for Avx512Ifma {
     type Vector = __m512i;
 
     #[inline(always)]

@@ -1,10 +1,13 @@
 //! The kernels' loops. They are inlined into each processor's entry point, and so use no closure
 //! around an instruction: a closure would not inherit the entry point's features.
 
-use super::{Lanes, MAX_TERMS, Term};
+use super::{Lanes, MAX_TERMS, Term, prefetch};
 
 /// Vectors in flight, to hide the latency of a multiply-add.
 const UNROLL: usize = 2;
+
+/// How far ahead each stream is fetched, in bytes: there are more than the processor would follow.
+const AHEAD: usize = 256;
 
 pub(super) trait Loop {
     fn run<L: Lanes>(self, lanes: L);
@@ -50,14 +53,14 @@ impl Loop for Combine<'_> {
     }
 }
 
-pub(super) struct Dot<'a, 'b, const R: usize> {
+pub(super) struct Dot<'a, 'b> {
     pub prime: u64,
-    pub out: [&'a mut [u64]; R],
-    pub terms: &'b [Term<'b, R>],
+    pub out: [&'a mut [u64]; 2],
+    pub terms: &'b [Term<'b>],
     pub accumulate: bool,
 }
 
-impl<const R: usize> Loop for Dot<'_, '_, R> {
+impl Loop for Dot<'_, '_> {
     #[inline(always)]
     fn run<L: Lanes>(self, lanes: L) {
         let Self {
@@ -76,7 +79,7 @@ impl<const R: usize> Loop for Dot<'_, '_, R> {
         );
         let (prime, zero) = (lanes.prime(prime), lanes.start(lanes.splat(0)));
         for start in (0..len).step_by(UNROLL * L::WIDTH) {
-            let mut sums = [[zero; R]; UNROLL];
+            let mut sums = [[zero; 2]; UNROLL];
             if accumulate {
                 for (part, sums) in sums.iter_mut().enumerate() {
                     for (sum, out) in sums.iter_mut().zip(&out) {
@@ -89,6 +92,12 @@ impl<const R: usize> Loop for Dot<'_, '_, R> {
             for (a, b) in terms {
                 for (part, sums) in sums.iter_mut().enumerate() {
                     let at = start + part * L::WIDTH;
+                    if L::WIDTH > 1 && (part * L::WIDTH).is_multiple_of(8) {
+                        prefetch(b.as_ptr().wrapping_add(at), AHEAD);
+                        for a in a {
+                            prefetch(a.as_ptr().wrapping_add(at), AHEAD);
+                        }
+                    }
                     // SAFETY: b has `len` words, a whole number of steps.
                     let b = unsafe { lanes.load(b.as_ptr().add(at)) };
                     for (sum, a) in sums.iter_mut().zip(a) {
@@ -102,6 +111,54 @@ impl<const R: usize> Loop for Dot<'_, '_, R> {
                 for (sum, out) in sums.into_iter().zip(&mut out) {
                     lanes.finish(sum, prime, &mut out[start + part * L::WIDTH..]);
                 }
+            }
+        }
+    }
+}
+
+pub(super) struct Tensor<'a> {
+    pub prime: u64,
+    pub out: [&'a mut [u64]; 3],
+    pub factors: [[&'a [u64]; 2]; 2],
+    pub plus: Option<(u64, [&'a [u64]; 2])>,
+}
+
+impl Loop for Tensor<'_> {
+    #[inline(always)]
+    fn run<L: Lanes>(self, lanes: L) {
+        let Self {
+            prime,
+            mut out,
+            factors: [a, b],
+            plus,
+        } = self;
+        let (len, (k, c)) = (out[0].len(), plus.unwrap_or((0, a)));
+        assert!(len.is_multiple_of(L::WIDTH));
+        assert!([a, b, c].as_flattened().iter().all(|x| x.len() == len));
+        let (prime, k, zero) = (
+            lanes.prime(prime),
+            lanes.splat(k),
+            lanes.start(lanes.splat(0)),
+        );
+        for at in (0..len).step_by(L::WIDTH) {
+            let mut words = [[k; 2]; 3];
+            for (words, pair) in words.iter_mut().zip([a, b, c]) {
+                for (words, x) in words.iter_mut().zip(pair) {
+                    // SAFETY: x has `len` words, a whole number of vectors.
+                    *words = unsafe { lanes.load(x.as_ptr().add(at)) };
+                }
+            }
+            let ([a, b, c], mut sums) = (words, [zero; 3]);
+            for i in 0..2 {
+                if plus.is_some() {
+                    sums[i] = lanes.multiply_add(sums[i], k, c[i]);
+                }
+                for j in 0..2 {
+                    sums[i + j] = lanes.multiply_add(sums[i + j], a[i], b[j]);
+                }
+            }
+            for (sum, out) in sums.into_iter().zip(&mut out) {
+                lanes.finish(sum, prime, &mut out[at..]);
             }
         }
     }

@@ -1,35 +1,48 @@
 //! Transforms and sums of products modulo a prime, over whole limbs: the only unsafe code in hushql.
 //!
-//! Each loop is written once, in [`loops`], over a [`Lanes`] type that a processor supplies. A
-//! vector type can be made only after its processor features were detected, so holding one is
-//! the proof that its instructions may run.
+//! Each loop is written once, over a [`Lanes`] or [`Doubles`](doubles::Doubles) type that a
+//! processor supplies. Such a type can be made only after its processor features were detected,
+//! so holding one is the proof that its instructions may run.
 #![allow(unsafe_code)]
+#![cfg_attr(not(target_arch = "x86_64"), allow(unused))]
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 #[cfg(target_arch = "x86_64")]
-mod avx2_transform;
+mod avx512;
+mod butterflies;
+mod doubles;
+mod fourier;
 #[cfg(target_arch = "x86_64")]
 mod ifma;
 mod loops;
+mod modular;
 mod portable;
 pub mod profile;
+mod spectra;
 #[cfg(test)]
 mod tests;
 mod transform;
 
+pub(crate) use fourier::HALVES;
+pub(crate) use spectra::Spectra;
 pub(crate) use transform::root;
 
+use doubles::Routine;
 use profile::{Work, timed};
 
-use crate::modulus::Modulus;
+use crate::limb::Limb;
+use crate::params::PRIMES;
 
 /// The most terms in one sum. With operands below 2^36 a sum stays under 2^79, and its quotient
 /// by the prime under 2^44, which every kernel's reduction relies on.
 pub(crate) const MAX_TERMS: usize = 64;
 
-/// One term of `R` sums: a factor for each, and the factor that they share.
-pub(crate) type Term<'a, const R: usize> = ([&'a [u64]; R], &'a [u64]);
+/// k·x, for k below the prime and x below 2^36.
+pub(crate) type Multiple<'a> = (u64, &'a [u64]);
+
+/// One term of two sums: a factor for each, and the factor that they share.
+pub(crate) type Term<'a> = ([&'a [u64]; 2], &'a [u64]);
 
 /// Modular arithmetic on `WIDTH` residues at a time.
 trait Lanes: Copy {
@@ -58,23 +71,47 @@ pub struct Kernel(Choice);
 #[derive(Clone, Copy)]
 enum Choice {
     Portable,
+    Doubles(Vectors),
     #[cfg(target_arch = "x86_64")]
-    Avx2(avx2::Avx2),
+    Ifma(ifma::Avx512Ifma, Vectors),
+}
+
+/// Vectors of doubles that this processor has.
+#[derive(Clone, Copy)]
+pub(crate) struct Vectors(Width);
+
+#[derive(Clone, Copy)]
+enum Width {
     #[cfg(target_arch = "x86_64")]
-    Ifma(ifma::Avx512),
+    Four(avx2::Avx2),
+    #[cfg(target_arch = "x86_64")]
+    Eight(avx512::Avx512),
+}
+
+impl Vectors {
+    fn run(self, kind: Work, work: impl Routine) {
+        timed(kind, || match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            Width::Four(doubles) => doubles.run(work),
+            #[cfg(target_arch = "x86_64")]
+            Width::Eight(doubles) => doubles.run(work),
+        });
+    }
 }
 
 impl Kernel {
     /// Every kernel that this processor has, slowest first.
     pub fn available() -> Vec<Self> {
-        let choices = [
-            Some(Choice::Portable),
-            #[cfg(target_arch = "x86_64")]
-            avx2::Avx2::detect().map(Choice::Avx2),
-            #[cfg(target_arch = "x86_64")]
-            ifma::Avx512::detect().map(Choice::Ifma),
-        ];
-        choices.into_iter().flatten().map(Self).collect()
+        let mut choices = vec![Choice::Portable];
+        #[cfg(target_arch = "x86_64")]
+        {
+            let four = avx2::Avx2::detect().map(Width::Four).map(Vectors);
+            let eight = avx512::Avx512::detect().map(Width::Eight).map(Vectors);
+            let ifma = ifma::Avx512Ifma::detect().zip(eight);
+            choices.extend(four.into_iter().chain(eight).map(Choice::Doubles));
+            choices.extend(ifma.map(|(ifma, vectors)| Choice::Ifma(ifma, vectors)));
+        }
+        choices.into_iter().map(Self).collect()
     }
 
     /// The fastest kernel that this processor has.
@@ -82,62 +119,97 @@ impl Kernel {
         Self::available().pop().unwrap_or(Self(Choice::Portable))
     }
 
-    /// `portable`, `avx2` or `avx512-ifma`.
+    /// `portable`, `avx2`, `avx512` or `avx512-ifma`.
     pub fn name(self) -> &'static str {
         match self.0 {
             Choice::Portable => "portable",
+            Choice::Doubles(Vectors(width)) => match width {
+                #[cfg(target_arch = "x86_64")]
+                Width::Four(_) => "avx2",
+                #[cfg(target_arch = "x86_64")]
+                Width::Eight(_) => "avx512",
+            },
             #[cfg(target_arch = "x86_64")]
-            Choice::Avx2(_) => "avx2",
-            #[cfg(target_arch = "x86_64")]
-            Choice::Ifma(_) => "avx512-ifma",
+            Choice::Ifma(..) => "avx512-ifma",
         }
     }
 
-    /// out = constant + Σ k·x, for k and constant below the prime and x below 2^36.
-    pub(crate) fn combine(
-        self,
-        q: Modulus,
-        out: &mut [u64],
-        terms: &[(u64, &[u64])],
-        constant: u64,
-    ) {
-        self.run(
-            Work::Combine,
-            loops::Combine {
-                prime: q.0,
-                out,
-                terms,
-                constant,
-            },
-        );
+    /// What the complex transform runs on. The portable kernel has none.
+    pub(crate) fn vectors(self) -> Option<Vectors> {
+        match self.0 {
+            Choice::Portable => None,
+            Choice::Doubles(vectors) => Some(vectors),
+            #[cfg(target_arch = "x86_64")]
+            Choice::Ifma(_, vectors) => Some(vectors),
+        }
     }
 
-    /// `out[r]` = Σ `a[r]`·b over the terms, plus what `out[r]` held if `accumulate`.
-    pub(crate) fn dot<const R: usize>(
+    /// constant + Σ `terms`, for a constant below the prime.
+    pub(crate) fn combined(self, prime: usize, terms: &[Multiple], constant: u64) -> Limb {
+        let mut limb = Limb::scratch();
+        let work = loops::Combine {
+            prime: PRIMES[prime],
+            out: &mut limb,
+            terms,
+            constant,
+        };
+        self.run(Work::Combine, work);
+        limb
+    }
+
+    /// Σ a·b over the terms, for both a of each.
+    pub(crate) fn summed(self, prime: usize, terms: &[Term]) -> [Limb; 2] {
+        let (mut first, mut second) = (Limb::scratch(), Limb::scratch());
+        self.dot(prime, [&mut first, &mut second], terms, false);
+        [first, second]
+    }
+
+    /// The same into `out`, and added to what that held if `accumulate`.
+    pub(crate) fn dot(self, prime: usize, out: [&mut [u64]; 2], terms: &[Term], accumulate: bool) {
+        let work = loops::Dot {
+            prime: PRIMES[prime],
+            out,
+            terms,
+            accumulate,
+        };
+        self.run(Work::Dot, work);
+    }
+
+    /// The coefficients of (a0 + a1·s)·(b0 + b1·s), plus k·(c0 + c1·s) if there is one.
+    pub(crate) fn tensor(
         self,
-        q: Modulus,
-        out: [&mut [u64]; R],
-        terms: &[Term<R>],
-        accumulate: bool,
-    ) {
-        self.run(
-            Work::Dot,
-            loops::Dot {
-                prime: q.0,
-                out,
-                terms,
-                accumulate,
-            },
-        );
+        prime: usize,
+        factors: [[&[u64]; 2]; 2],
+        plus: Option<(u64, [&[u64]; 2])>,
+    ) -> [Limb; 3] {
+        let mut limbs = [(); 3].map(|()| Limb::scratch());
+        let work = loops::Tensor {
+            prime: PRIMES[prime],
+            out: limbs.each_mut().map(|limb| &mut limb[..]),
+            factors,
+            plus,
+        };
+        self.run(Work::Dot, work);
+        limbs
     }
 
     fn run(self, kind: Work, work: impl loops::Loop) {
-        timed(kind, || match self.0 {
-            Choice::Portable => work.run(portable::Portable),
+        match self.0 {
+            Choice::Portable => timed(kind, || work.run(portable::Portable)),
+            Choice::Doubles(vectors) => vectors.run(kind, doubles::InDoubles(work)),
             #[cfg(target_arch = "x86_64")]
-            Choice::Avx2(lanes) => lanes.run(work),
-            #[cfg(target_arch = "x86_64")]
-            Choice::Ifma(instructions) => instructions.run(work),
-        });
+            Choice::Ifma(instructions, _) => timed(kind, || instructions.run(work)),
+        }
+    }
+}
+
+/// Asks for the cache line that is `ahead` bytes past a pointer. Any address will do.
+#[inline(always)]
+fn prefetch<T>(from: *const T, ahead: usize) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has the instruction, and it never faults.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T1>(from.cast::<i8>().wrapping_add(ahead));
     }
 }

@@ -1,9 +1,9 @@
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::loops::{Combine, Dot, Loop};
+use super::loops::{Combine, Dot, Loop, Tensor};
 use super::*;
-use crate::params::PRIMES;
+use crate::params::SLOTS;
 
 const LEN: usize = 256;
 
@@ -84,7 +84,7 @@ fn every_kernel_sums_products_as_the_portable_one_and_as_plain_division() {
         let limbs: Vec<[_; 3]> = (0..count)
             .map(|_| [(); 3].map(|_| words(&mut rng, prime)))
             .collect();
-        let terms: Vec<Term<2>> = limbs
+        let terms: Vec<Term> = limbs
             .iter()
             .map(|[a, b, c]| ([&a[..], &b[..]], &c[..]))
             .collect();
@@ -113,25 +113,100 @@ fn every_kernel_sums_products_as_the_portable_one_and_as_plain_division() {
 }
 
 #[test]
-fn every_kernel_transforms_as_the_portable_one() {
-    use crate::limb::Limb;
-    use crate::params::SLOTS;
+fn every_kernel_multiplies_pairs_as_plain_division_does() {
+    for (prime, _, mut rng) in cases() {
+        let limbs = [(); 6].map(|_| words(&mut rng, prime));
+        let [a, b, c] = [0, 2, 4].map(|first| [&limbs[first][..], &limbs[first + 1][..]]);
+        for k in [None, Some(prime - 1), Some(rng.random_range(0..prime))] {
+            let at = |i: usize| {
+                let ([a, b, c], k) = (
+                    [a, b, c].map(|x| x.map(|x| x[i] as u128)),
+                    k.unwrap_or(0) as u128,
+                );
+                [
+                    a[0] * b[0] + k * c[0],
+                    a[0] * b[1] + a[1] * b[0] + k * c[1],
+                    a[1] * b[1],
+                ]
+            };
+            let expected = [0, 1, 2].map(|r| {
+                (0..LEN)
+                    .map(|i| (at(i)[r] % prime as u128) as u64)
+                    .collect::<Vec<_>>()
+            });
+            for subject in Subject::all() {
+                let mut out = [(); 3].map(|_| vec![u64::MAX; LEN]);
+                subject.run(Tensor {
+                    prime,
+                    out: out.each_mut().map(|out| &mut out[..]),
+                    factors: [a, b],
+                    plus: k.map(|k| (k, c)),
+                });
+                assert_eq!(out, expected, "{k:?} modulo {prime}");
+            }
+        }
+    }
+}
 
+/// The widest prime, the most terms, and plaintexts at their bound: the largest rounding errors.
+#[test]
+fn spectra_give_the_portable_kernels_products_exactly() {
+    let (mut rng, portable) = (ChaCha8Rng::seed_from_u64(2), Kernel(Choice::Portable));
+    let mut limb = || Limb::from_values((0..SLOTS).map(|_| rng.random_range(0..PRIMES[0])));
+    let pairs: Vec<_> = (0..MAX_TERMS).map(|_| [limb(), limb()]).collect();
+    let columns: [Vec<i32>; 3] = [
+        vec![32768; SLOTS],
+        (0..SLOTS)
+            .map(|_| if rng.random() { 32768 } else { -32768 })
+            .collect(),
+        (0..SLOTS).map(|degree| i32::from(degree == 1)).collect(),
+    ];
+    let expected = columns.each_ref().map(|plain| {
+        let [a, b] = [0, 1].map(|half| {
+            let terms: Vec<_> = pairs.iter().map(|pair| (1, &pair[half][..])).collect();
+            portable.forward(0, &terms, 0, &[])
+        });
+        let products = portable.summed(0, &[([&a, &b], &portable.lifted(0, plain))]);
+        products.map(|product| portable.backward(0, (1, &product), 0, &[]).to_vec())
+    });
+    for vectors in Kernel::available().into_iter().filter_map(Kernel::vectors) {
+        let mut ciphertexts = [Spectra::new(HALVES * MAX_TERMS)];
+        let mut plaintexts = [(); 3].map(|_| Spectra::new(MAX_TERMS));
+        for (term, [c0, c1]) in pairs.iter().enumerate() {
+            vectors.put_pair(&mut ciphertexts[0], term, 0, [c0, c1]);
+            for (spectra, plain) in plaintexts.iter_mut().zip(&columns) {
+                vectors.put_plain(spectra, term, plain);
+            }
+        }
+        let sums = vectors.multiply(&ciphertexts, &plaintexts).into_iter();
+        let found = sums.map(|sum| vectors.joined(0, sum).map(|limb| limb.to_vec()));
+        assert!(found.eq(expected.clone()));
+    }
+}
+
+#[test]
+fn every_kernel_transforms_as_the_portable_one() {
     let mut rng = ChaCha8Rng::seed_from_u64(1);
     for (prime, q) in PRIMES.into_iter().enumerate() {
         let signed: Vec<i32> = (0..SLOTS)
             .map(|_| rng.random_range(-32768..=32768))
             .collect();
         let random = Limb::from_values((0..SLOTS).map(|_| rng.random_range(0..q)));
+        let wide = Limb::from_values((0..SLOTS).map(|_| rng.random_range(0..1 << 36)));
         // These drive the unreduced sums and differences to their bounds.
         let steps = [0, 1, SLOTS / 2]
             .map(|bit| Limb::from_values((0..SLOTS).map(|i| if i & bit == 0 { q - 1 } else { 0 })));
         for input in steps.iter().chain([&random]) {
             let results = |kernel: Kernel| {
-                let (mut forward, mut backward) = (input.clone(), input.clone());
-                kernel.forward(prime, &mut forward);
-                kernel.backward_times_n(prime, &mut backward);
-                [forward, backward, kernel.lifted(prime, &signed)].map(|limb| limb.to_vec())
+                let terms = [(1, &input[..]), (q / 2, &wide[..]), (q - 1, &random[..])];
+                [
+                    kernel.forward(prime, &terms[..1], 0, &[]),
+                    kernel.forward(prime, &terms, q - 1, &terms),
+                    kernel.backward(prime, terms[0], 0, &[]),
+                    kernel.backward(prime, (q / 2, input), q - 1, &terms),
+                    kernel.lifted(prime, &signed),
+                ]
+                .map(|limb| limb.to_vec())
             };
             for kernel in Kernel::available() {
                 assert!(

@@ -1,21 +1,21 @@
 //! The `fhe` crate's own evaluator behind our trait: the oracle for tests, and the baseline.
 //!
 //! It gets the same help as the tuned one: it drops primes at the same points, with a key for
-//! each level, and sums plaintext products lazily. It holds the secret key, to make those keys,
+//! each level and rotation, and sums plaintext products lazily. It holds the secret key, to make those keys,
 //! so it is never served. Its operands are all its own, so a failure is a bug, and panics.
 
 use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
-use fhe::bfv::{self, BfvParameters, Encoding, Plaintext};
+use fhe::bfv::{self, BfvParameters, Plaintext};
 use fhe_math::rq::{Poly, Representation};
 use fhe_traits::FheEncrypter;
 use num_bigint::BigUint;
 
-use super::{SecretKey, decrypted, encoded, parameters};
-use crate::clear::filled;
-use crate::evaluator::{Adder, Evaluator, Fill};
-use crate::params::{ERROR_VARIANCE, PRIMES, SLOTS, STRIDE};
+use super::{SecretKey, decrypted, encoded, parameters, rotation_key, stride};
+use crate::evaluator::{Adder, Evaluator, Fill, reduced_products, rotations};
+use crate::params::{ERROR_VARIANCE, ORBIT, PRIMES, SLOTS};
+use crate::ring::filled;
 use crate::{Result, field};
 
 const VALID: &str = "the library accepts its own operands";
@@ -25,7 +25,7 @@ pub struct Library {
     parameters: Arc<BfvParameters>,
     key: bfv::SecretKey,
     relinearisation: [OnceLock<bfv::RelinearizationKey>; PRIMES.len()],
-    rotation: [OnceLock<bfv::EvaluationKey>; PRIMES.len()],
+    rotation: [[OnceLock<bfv::EvaluationKey>; ORBIT.ilog2() as usize]; PRIMES.len()],
 }
 
 /// A library ciphertext, and what its plaintext must be multiplied by.
@@ -48,13 +48,11 @@ impl Library {
         })
     }
 
-    /// Encrypts a plaintext's leading coefficients under this many primes.
-    pub fn encrypt(&self, coefficients: &[u32], primes: usize) -> Result<LibraryVector> {
-        let encoding = Encoding::poly_at_level(PRIMES.len() - primes);
+    /// Encrypts slots under this many primes.
+    pub fn encrypt(&self, slots: &[u32], primes: usize) -> Result<LibraryVector> {
+        let plaintext = self.of_slots(slots, PRIMES.len() - primes);
         Ok(LibraryVector {
-            ciphertext: self
-                .key
-                .try_encrypt(&self.plaintext(coefficients, encoding), &mut rand::rng())?,
+            ciphertext: self.key.try_encrypt(&plaintext, &mut rand::rng())?,
             scale: 1,
         })
     }
@@ -69,8 +67,12 @@ impl Library {
         PRIMES.len() - self.primes(a)
     }
 
-    fn plaintext(&self, values: &[u32], encoding: Encoding) -> Plaintext {
-        encoded(values, encoding, &self.parameters).expect(VALID)
+    fn of_coefficients(&self, coefficients: &[u32], level: usize) -> Plaintext {
+        encoded(coefficients, level, &self.parameters).expect(VALID)
+    }
+
+    fn of_slots(&self, slots: &[u32], level: usize) -> Plaintext {
+        self.of_coefficients(&crate::ring::coefficients_of(slots.to_vec()), level)
     }
 
     fn aligned<'a>(&self, a: &'a LibraryVector, other: &LibraryVector) -> Cow<'a, LibraryVector> {
@@ -111,6 +113,8 @@ impl Adder for Library {
 }
 
 impl Evaluator for Library {
+    type Orbit = Vec<LibraryVector>;
+
     fn primes(&self, a: &LibraryVector) -> usize {
         a.ciphertext[0].ctx().moduli().len()
     }
@@ -123,21 +127,18 @@ impl Evaluator for Library {
     }
 
     fn add_constant(&self, mut a: LibraryVector, k: u32) -> LibraryVector {
-        let encoding = Encoding::poly_at_level(self.level(&a));
-        a.ciphertext += &self.plaintext(&[field::div(k, a.scale)], encoding);
+        let constant = self.of_coefficients(&[field::div(k, a.scale)], self.level(&a));
+        a.ciphertext += &constant;
         a
     }
 
     fn add_plain(&self, mut a: LibraryVector, fill: Fill) -> LibraryVector {
-        let (factor, encoding) = (
-            field::div(1, a.scale),
-            Encoding::simd_at_level(self.level(&a)),
-        );
+        let (factor, level) = (field::div(1, a.scale), self.level(&a));
         let slots: Vec<_> = filled(fill, 0, 0)
             .into_iter()
             .map(|slot| field::mul(slot, factor))
             .collect();
-        a.ciphertext += &self.plaintext(&slots, encoding);
+        a.ciphertext += &self.of_slots(&slots, level);
         a
     }
 
@@ -157,8 +158,7 @@ impl Evaluator for Library {
     ) -> Vec<Vec<LibraryVector>> {
         let level = self.level(rows[0][0]);
         let column = |column| {
-            let plaintext =
-                |term| self.plaintext(&filled(fill, column, term), Encoding::simd_at_level(level));
+            let plaintext = |term| self.of_slots(&filled(fill, column, term), level);
             let plaintexts: Vec<_> = (0..rows[0].len()).map(plaintext).collect();
             let sum = |row: &Vec<&LibraryVector>| {
                 let sum =
@@ -173,23 +173,28 @@ impl Evaluator for Library {
         (0..columns).map(column).collect()
     }
 
-    fn relinearise(&self, a: &LibraryVector) -> LibraryVector {
-        let level = self.level(a);
-        let key = self.relinearisation[level].get_or_init(|| {
-            bfv::RelinearizationKey::new_leveled(&self.key, level, level - 1, &mut rand::rng())
-                .expect(VALID)
-        });
-        let mut a = a.clone();
-        key.relinearizes(&mut a.ciphertext).expect(VALID);
-        a
+    fn orbit(&self, vectors: &[LibraryVector], period: usize, _: usize) -> Vec<LibraryVector> {
+        rotations(self, vectors, period)
+    }
+
+    fn diagonal_sums(
+        &self,
+        orbit: &Vec<LibraryVector>,
+        columns: usize,
+        fill: Fill,
+    ) -> Vec<LibraryVector> {
+        reduced_products(self, orbit, columns, fill)
     }
 
     fn reduce(&self, a: &LibraryVector) -> LibraryVector {
-        let mut a = if a.ciphertext.len() == 3 {
-            self.relinearise(a)
-        } else {
-            a.clone()
-        };
+        let (mut a, level) = (a.clone(), self.level(a));
+        if a.ciphertext.len() == 3 {
+            let key = self.relinearisation[level].get_or_init(|| {
+                bfv::RelinearizationKey::new_leveled(&self.key, level, level - 1, &mut rand::rng())
+                    .expect(VALID)
+            });
+            key.relinearizes(&mut a.ciphertext).expect(VALID);
+        }
         a.ciphertext.switch_down().expect(VALID);
         a
     }
@@ -209,21 +214,26 @@ impl Evaluator for Library {
         }
     }
 
-    fn rotate(&self, a: &LibraryVector) -> LibraryVector {
+    fn rotate(&self, a: &LibraryVector, steps: usize) -> LibraryVector {
         let level = self.level(a);
-        let key = self.rotation[level].get_or_init(|| {
-            let mut builder =
-                bfv::EvaluationKeyBuilder::new_leveled(&self.key, level, level - 1).expect(VALID);
-            builder
-                .enable_column_rotation(STRIDE)
-                .expect(VALID)
-                .build(&mut rand::rng())
-                .expect(VALID)
-        });
+        let key = self.rotation[level][steps.ilog2() as usize]
+            .get_or_init(|| rotation_key(&self.key, steps, level, level - 1).expect(VALID));
         LibraryVector {
-            ciphertext: key.rotates_columns_by(&a.ciphertext, STRIDE).expect(VALID),
+            ciphertext: key
+                .rotates_columns_by(&a.ciphertext, stride(steps))
+                .expect(VALID),
             scale: a.scale,
         }
+    }
+
+    fn before_summing(&self, mut a: LibraryVector, width: usize) -> LibraryVector {
+        // q ≡ 1 mod 2N, so 1/width = −(q − 1)/width.
+        let q = a.ciphertext[0].ctx().modulus().clone();
+        let inverse = &q - &q / width;
+        a.ciphertext
+            .iter_mut()
+            .for_each(|polynomial| *polynomial *= &inverse);
+        self.scale(a, width as u32)
     }
 
     fn shift(&self, a: &LibraryVector, power: usize) -> LibraryVector {
@@ -231,8 +241,7 @@ impl Evaluator for Library {
         let monomial: Vec<u32> = (0..SLOTS)
             .map(|degree| u32::from(degree == power % SLOTS))
             .collect();
-        let shifted =
-            &a.ciphertext * &self.plaintext(&monomial, Encoding::poly_at_level(self.level(a)));
+        let shifted = &a.ciphertext * &self.of_coefficients(&monomial, self.level(a));
         LibraryVector {
             ciphertext: if power < SLOTS { shifted } else { -shifted },
             scale: a.scale,

@@ -25,9 +25,9 @@ pub use measure::Gauge;
 
 use crate::format::{Kind, REPLY_BITS, Reader, Writer};
 use crate::params::{
-    ERROR_VARIANCE, Gadget, MAX_PRIMES, PLAIN, PRIMES, SECRET_VARIANCE, SLOTS, STRIDE,
+    ERROR_VARIANCE, Gadget, MAX_PRIMES, ORBIT, PLAIN, PRIMES, SECRET_VARIANCE, SLOTS,
 };
-use crate::{Error, Result, field};
+use crate::{Error, Result, field, ring};
 
 /// A client's secret key. It is wiped when dropped, and never printed.
 pub struct SecretKey {
@@ -119,46 +119,49 @@ impl SecretKey {
                 &parameters,
             )
         };
-        let rotation = || {
-            let mut builder = bfv::EvaluationKeyBuilder::new(&key)?;
-            let made = builder
-                .enable_column_rotation(STRIDE)?
-                .build(&mut rand::rng())?;
+        let rotation = |bits: usize| {
+            let gadget = Gadget::ROTATIONS[bits];
+            let level = PRIMES.len() - gadget.primes();
+            let made = rotation_key(&key, 1 << bits, level, level)?;
             let galois = proto::EvaluationKey::from(&made).gk.pop();
-            merged(
-                galois.and_then(|galois| galois.ksk),
-                Gadget::ROTATION,
-                &parameters,
-            )
+            merged(galois.and_then(|galois| galois.ksk), gadget, &parameters)
         };
         std::thread::scope(|scope| {
-            let rotation = scope.spawn(rotation);
+            let rotations: Vec<_> = (0..Gadget::ROTATIONS.len())
+                .map(|bits| scope.spawn(move || rotation(bits)))
+                .collect();
             writer.0.extend(relinearisation()?);
-            writer.0.extend(joined(rotation)?);
+            for rotation in rotations {
+                writer.0.extend(joined(rotation)?);
+            }
             Ok(())
         })
     }
 
-    /// Encrypts each vector, as a plaintext's leading coefficients, under this many primes.
+    /// Encrypts each vector of slots under this many primes.
     pub fn encrypt(&self, vectors: &[Vec<u32>], primes: usize) -> Result<Vec<Vec<u8>>> {
         vectors
             .par_iter()
-            .map(|vector| self.encrypted(vector, Encoding::poly(), primes))
+            .map(|slots| self.encrypt_slots(slots, primes))
             .collect()
     }
 
-    /// Encrypts a plaintext's slots under this many primes.
-    pub fn encrypt_slots(&self, slots: &[u32], primes: usize) -> Result<Vec<u8>> {
-        self.encrypted(slots, Encoding::simd(), primes)
-    }
-
+    /// Encrypts one vector of slots under this many primes.
+    ///
     /// A ciphertext is its residues, so the library encrypts modulo one prime at a time, which
     /// spares its tables. Each residue gets a fresh uniform half, and a copy of one generator, so
     /// that all hold the same error: together they are one ordinary ciphertext.
-    fn encrypted(&self, vector: &[u32], encoding: Encoding, primes: usize) -> Result<Vec<u8>> {
+    pub fn encrypt_slots(&self, slots: &[u32], primes: usize) -> Result<Vec<u8>> {
         if !(1..=MAX_PRIMES).contains(&primes) {
             return Err(Error::Library(format!("no ciphertext has {primes} primes")));
         }
+        if slots.len() != SLOTS {
+            return Err(Error::Library(format!(
+                "no plaintext has {} slots",
+                slots.len()
+            )));
+        }
+        let vector = Zeroizing::new(ring::coefficients_of(slots.to_vec()));
         let errors = StdRng::from_rng(&mut rand::rng());
         let residue = |prime: usize| {
             // BFV scales by −(q·m mod t)/t, and here the library knows one factor of q.
@@ -169,7 +172,7 @@ impl SecretKey {
                     .map(|&m| field::mul(m, others))
                     .collect::<Vec<_>>(),
             );
-            let plaintext = Zeroizing::new(encoded(&scaled, encoding.clone(), one_prime(prime))?);
+            let plaintext = Zeroizing::new(encoded(&scaled, 0, one_prime(prime))?);
             let ciphertext: bfv::Ciphertext = self
                 .under(one_prime(prime))?
                 .try_encrypt(&*plaintext, &mut errors.clone())?;
@@ -220,6 +223,22 @@ fn joined<T>(thread: std::thread::ScopedJoinHandle<T>) -> T {
         .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
+/// The library's columns in this many steps of a rotation.
+fn stride(steps: usize) -> usize {
+    steps * SLOTS / 2 / ORBIT
+}
+
+fn rotation_key(
+    key: &bfv::SecretKey,
+    steps: usize,
+    ciphertext_level: usize,
+    key_level: usize,
+) -> Result<bfv::EvaluationKey> {
+    let mut builder = bfv::EvaluationKeyBuilder::new_leveled(key, ciphertext_level, key_level)?;
+    let builder = builder.enable_column_rotation(stride(steps))?;
+    Ok(builder.build(&mut rand::rng())?)
+}
+
 /// The library makes a part for each prime. The sum of some parts is the part for the product of
 /// their primes, which anyone could compute, and is less to send.
 fn merged(
@@ -228,9 +247,9 @@ fn merged(
     parameters: &BfvParameters,
 ) -> Result<Vec<u8>> {
     let key = key.ok_or_else(|| Error::Library("it made no key".into()))?;
-    let context = parameters.context_at_level(0)?;
+    let context = parameters.context_at_level(PRIMES.len() - gadget.primes())?;
     let mut writer = Writer(key.seed);
-    for span in gadget.digits(gadget.reach()) {
+    for span in gadget.digits(gadget.reach) {
         let mut sum = Poly::zero(context, Representation::Ntt);
         for part in &key.c0[span] {
             let mut part = Poly::from_bytes(part, context)?;
@@ -249,13 +268,24 @@ fn write_coefficients(writer: &mut Writer, mut polynomial: Poly, first_prime: us
     }
 }
 
+/// A plaintext, from its leading coefficients.
 fn encoded(
-    values: &[u32],
-    encoding: Encoding,
+    coefficients: &[u32],
+    level: usize,
     parameters: &Arc<BfvParameters>,
 ) -> Result<Plaintext> {
-    let values = Zeroizing::new(values.iter().copied().map(u64::from).collect::<Vec<_>>());
-    Ok(Plaintext::try_encode(&values[..], encoding, parameters)?)
+    let values = Zeroizing::new(
+        coefficients
+            .iter()
+            .copied()
+            .map(u64::from)
+            .collect::<Vec<_>>(),
+    );
+    Ok(Plaintext::try_encode(
+        &values[..],
+        Encoding::poly_at_level(level),
+        parameters,
+    )?)
 }
 
 /// A library ciphertext, from each polynomial's coefficients, limb after limb.
@@ -280,9 +310,10 @@ fn assembled(
 
 fn decrypted(key: &bfv::SecretKey, ciphertext: &bfv::Ciphertext, scale: u32) -> Result<Vec<u32>> {
     let plaintext = key.try_decrypt(ciphertext)?;
-    let slots = Vec::<u64>::try_decode(&plaintext, Encoding::simd_at_level(plaintext.level()))?;
-    Ok(slots
+    let coefficients =
+        Vec::<u64>::try_decode(&plaintext, Encoding::poly_at_level(plaintext.level()))?;
+    let scaled = coefficients
         .into_iter()
-        .map(|slot| field::mul(slot as u32, scale))
-        .collect())
+        .map(|c| field::mul(c as u32, scale));
+    Ok(ring::slots_of(&scaled.collect::<Vec<_>>()))
 }

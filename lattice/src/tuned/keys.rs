@@ -1,26 +1,32 @@
 //! A client's evaluation keys, in the form that key switching reads.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
-use super::{Keyless, Polynomial};
+use super::Polynomial;
 use crate::format::{Kind, Reader, Seed};
 use crate::kernels::Kernel;
 use crate::modulus::Modulus;
-use crate::params::{Gadget, PLAIN, PRIMES, SLOTS};
+use crate::params::{Gadget, PLAIN, SLOTS};
 use crate::{Result, seeded};
 
 /// The public keys that let a server multiply and rotate one client's ciphertexts.
 pub struct EvaluationKeys {
     pub(super) relinearisation: SwitchingKey,
-    pub(super) rotation: SwitchingKey,
+    rotations: Vec<SwitchingKey>,
+    paired: SwitchingKey,
 }
 
 impl EvaluationKeys {
     /// The bytes that one client's keys take in memory.
     pub const MEMORY: usize = {
-        let (first, second) = (Gadget::RELINEARISATION, Gadget::ROTATION);
-        let digits = first.reach().div_ceil(first.digit) + second.reach().div_ceil(second.digit);
-        digits * 2 * PRIMES.len() * SLOTS * size_of::<u64>()
+        let (mut limbs, mut key) = (Gadget::RELINEARISATION.limbs() + Gadget::PAIRED.limbs(), 0);
+        while key < Gadget::ROTATIONS.len() {
+            limbs += Gadget::ROTATIONS[key].limbs();
+            key += 1;
+        }
+        2 * limbs * SLOTS * size_of::<u64>()
     };
 
     /// Checks the bytes as [`from_bytes`](Self::from_bytes) does, without the transforms.
@@ -30,11 +36,28 @@ impl EvaluationKeys {
 
     /// Checks and expands the keys that a client sent.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        let [relinearisation, rotation] = read(bytes)?.map(SwitchingKey::expand);
+        let sent: Vec<_> = read(bytes)?.into_iter().map(Seeded::expanded).collect();
+        let paired = SwitchingKey::new(Gadget::PAIRED, |span| &sent[1][span]);
+        let mut rotations: Vec<_> = (Gadget::sent().zip(sent))
+            .map(|(gadget, digits)| {
+                SwitchingKey::new(gadget, |span| &digits[span.start / gadget.digit..][..1])
+            })
+            .collect();
         Ok(Self {
-            relinearisation,
-            rotation,
+            relinearisation: rotations.remove(0),
+            rotations,
+            paired,
         })
+    }
+
+    /// The key that [`Gadget::longest_rotation`] names.
+    pub(super) fn rotation(&self, steps: usize, gadget: Gadget) -> &SwitchingKey {
+        let sent = &self.rotations[steps.ilog2() as usize];
+        if sent.gadget == gadget {
+            sent
+        } else {
+            &self.paired
+        }
     }
 }
 
@@ -45,21 +68,31 @@ struct Seeded {
     digits: Vec<Polynomial>,
 }
 
-fn read(bytes: &[u8]) -> Result<[Seeded; 2]> {
+impl Seeded {
+    /// The coefficients of each digit's b and a.
+    fn expanded(self) -> Vec<[Polynomial; 2]> {
+        let (seeds, gadget) = (seeded::key_seeds(self.seed), self.gadget);
+        (self.digits.into_par_iter().zip(gadget.digits(gadget.reach)))
+            .map(|(b, span)| [b, seeded::expand(&seeds[span], 0..gadget.primes())])
+            .collect()
+    }
+}
+
+fn read(bytes: &[u8]) -> Result<Vec<Seeded>> {
     let mut reader = Reader::new(Kind::EvaluationKeys, bytes)?;
-    let mut key = |gadget: Gadget| -> Result<Seeded> {
+    let key = |gadget: Gadget| {
         let seed = reader.seed();
         let digits = gadget
-            .digits(gadget.reach())
+            .digits(gadget.reach)
             .into_iter()
-            .map(|_| reader.polynomial(PRIMES.len()));
+            .map(|_| reader.polynomial(gadget.primes()));
         Ok(Seeded {
             gadget,
             seed,
             digits: digits.collect::<Result<_>>()?,
         })
     };
-    Ok([key(Gadget::RELINEARISATION)?, key(Gadget::ROTATION)?])
+    Gadget::sent().map(key).collect()
 }
 
 /// For each digit a pair with b + a·s = error + g·(the source secret), where g is 1 modulo the
@@ -76,31 +109,35 @@ impl SwitchingKey {
         self.factors[prime]
     }
 
-    fn expand(
-        Seeded {
-            gadget,
-            seed,
-            digits,
-        }: Seeded,
+    /// `parts` gives the pairs, in coefficients, whose sum is the pair for a digit's primes.
+    fn new<'a>(
+        gadget: Gadget,
+        parts: impl Fn(Range<usize>) -> &'a [[Polynomial; 2]] + Sync,
     ) -> Self {
         let factor =
             |q: Modulus| q.mul(q.product(gadget.special_primes()), q.inverse(PLAIN.into()));
-        let factors: Vec<u64> = (0..gadget.reach()).map(Modulus::of).map(factor).collect();
-        let (seeds, arithmetic) = (seeded::key_seeds(seed), Keyless(Kernel::best()));
-        let digit = |(b, span): (Polynomial, std::ops::Range<usize>)| {
-            [b, seeded::expand(&seeds[span.clone()], 0..PRIMES.len())].map(|mut polynomial| {
-                for (prime, limb) in polynomial.iter_mut().enumerate() {
-                    arithmetic.0.forward(prime, limb);
-                    if span.contains(&prime) {
-                        *limb = arithmetic.combined(prime, &[(factors[prime], limb)], 0);
-                    }
-                }
-                polynomial
+        let factors: Vec<u64> = (0..gadget.reach).map(Modulus::of).map(factor).collect();
+        let kernel = Kernel::best();
+        let digit = |span: Range<usize>| {
+            let limb = |half: usize, prime: usize| {
+                let k = if span.contains(&prime) {
+                    factors[prime]
+                } else {
+                    1
+                };
+                let parts = parts(span.clone()).iter();
+                let terms: Vec<_> = parts.map(|pair| (k, &pair[half][prime][..])).collect();
+                kernel.forward(prime, &terms, 0, &[])
+            };
+            [0, 1].map(|half| {
+                (0..gadget.primes())
+                    .map(|prime| limb(half, prime))
+                    .collect()
             })
         };
-        let digits = digits
+        let digits = gadget
+            .digits(gadget.reach)
             .into_par_iter()
-            .zip(gadget.digits(gadget.reach()))
             .map(digit)
             .collect();
         Self {

@@ -7,22 +7,28 @@
 
 mod basis;
 mod keys;
+mod orbit;
 mod products;
 mod scale;
 mod serial;
 mod switch;
 
+use std::borrow::Cow;
+
 use rayon::prelude::*;
 
 pub use keys::EvaluationKeys;
+pub use orbit::Orbit;
+pub(crate) use orbit::suits_spectra;
 pub(crate) use scale::Scale;
 
-use crate::clear::filled;
+use basis::Form;
+
 use crate::evaluator::{Adder, Evaluator, Fill};
 use crate::kernels::Kernel;
 use crate::limb::Limb;
 use crate::modulus::Modulus;
-use crate::params::SLOTS;
+use crate::params::{Gadget, SLOTS};
 use crate::{field, ring};
 
 /// A limb for each prime.
@@ -64,6 +70,10 @@ impl Ciphertext {
     fn limb(&self, polynomial: usize, prime: usize) -> &[u64] {
         &self.polynomials[polynomial][prime]
     }
+
+    fn pair(&self, prime: usize) -> [&[u64]; 2] {
+        [self.limb(0, prime), self.limb(1, prime)]
+    }
 }
 
 /// The part of the tuned evaluator that needs no key.
@@ -71,19 +81,29 @@ impl Ciphertext {
 pub struct Keyless(pub Kernel);
 
 impl Keyless {
-    /// constant + Σ k·x modulo a prime.
-    fn combined(self, prime: usize, terms: &[(u64, &[u64])], constant: u64) -> Limb {
-        let mut out = Limb::scratch();
-        self.0
-            .combine(Modulus::of(prime), &mut out, terms, constant);
-        out
-    }
-
-    /// Σ a·b modulo a prime.
-    fn dot(self, prime: usize, terms: &[([&[u64]; 1], &[u64])]) -> Limb {
-        let mut out = Limb::scratch();
-        self.0.dot(Modulus::of(prime), [&mut out], terms, false);
-        out
+    /// a·b, plus k·c if there is one.
+    fn tensor(
+        self,
+        a: &Ciphertext,
+        b: &Ciphertext,
+        plus: Option<(u32, &Ciphertext)>,
+    ) -> Ciphertext {
+        assert!(a.polynomials.len() == 2 && b.polynomials.len() == 2);
+        let scale = a.scale.product(b.scale);
+        let plus = plus.map(|(k, c)| (c.scale.times(k).multiplier_to(scale), c));
+        let limbs = |prime| {
+            let plus = plus.map(|(k, c)| (Modulus::of(prime).residue(k), c.pair(prime)));
+            let [c0, c1, c2] = self.0.tensor(prime, [a.pair(prime), b.pair(prime)], plus);
+            (c0, (c1, c2))
+        };
+        let (c0, (c1, c2)) = (0..a.primes().min(b.primes()))
+            .into_par_iter()
+            .map(limbs)
+            .collect();
+        Ciphertext {
+            polynomials: vec![c0, c1, c2],
+            scale,
+        }
     }
 }
 
@@ -101,7 +121,7 @@ impl Adder for Keyless {
                 let operands = [(1, a), (Modulus::of(prime).residue(multiplier), b)];
                 let present = operands.iter().filter(|(_, x)| index < x.polynomials.len());
                 let terms: Vec<_> = present.map(|&(k, x)| (k, x.limb(index, prime))).collect();
-                self.combined(prime, &terms, 0)
+                self.0.combined(prime, &terms, 0)
             },
         )
     }
@@ -132,6 +152,8 @@ impl Adder for Tuned<'_> {
 }
 
 impl Evaluator for Tuned<'_> {
+    type Orbit = Orbit;
+
     fn primes(&self, a: &Ciphertext) -> usize {
         a.primes()
     }
@@ -149,7 +171,7 @@ impl Evaluator for Tuned<'_> {
             .par_iter_mut()
             .enumerate()
             .for_each(|(prime, limb)| {
-                *limb = self.keyless.combined(
+                *limb = self.keyless.0.combined(
                     prime,
                     &[(1, limb)],
                     Modulus::of(prime).residue(constant),
@@ -160,35 +182,39 @@ impl Evaluator for Tuned<'_> {
 
     fn add_plain(&self, mut a: Ciphertext, fill: Fill) -> Ciphertext {
         let factor = field::div(1, a.scale.times(SLOTS as u32).0);
-        let mut slots = filled(fill, 0, 0);
-        slots
-            .iter_mut()
-            .for_each(|slot| *slot = field::mul(*slot, factor));
-        let coefficients = ring::encode_times_n(&slots);
+        let scaled = |column, term, slots: &mut [u32]| {
+            fill(column, term, slots);
+            (slots.iter_mut()).for_each(|slot| *slot = field::mul(*slot, factor));
+        };
+        let coefficients = ring::encode_times_n(&scaled, 0, 0);
         a.polynomials[0]
             .par_iter_mut()
             .enumerate()
             .for_each(|(prime, limb)| {
                 let plain = self.keyless.0.lifted(prime, &coefficients);
-                *limb = self.keyless.combined(prime, &[(1, limb), (1, &plain)], 0);
+                *limb = self.keyless.0.combined(prime, &[(1, limb), (1, &plain)], 0);
             });
         a
     }
 
+    fn weighted_sum(&self, terms: &[(u32, &Ciphertext)]) -> Ciphertext {
+        let first = terms[0].1;
+        let multiplier = |&(k, a): &(u32, &Ciphertext)| a.scale.times(k).multiplier_to(first.scale);
+        let multipliers: Vec<_> = terms.iter().map(multiplier).collect();
+        Ciphertext::build(2, first.primes(), first.scale, |index, prime| {
+            let terms: Vec<_> = (multipliers.iter().zip(terms))
+                .map(|(&k, (_, a))| (Modulus::of(prime).residue(k), a.limb(index, prime)))
+                .collect();
+            self.keyless.0.combined(prime, &terms, 0)
+        })
+    }
+
     fn multiply(&self, a: &Ciphertext, b: &Ciphertext) -> Ciphertext {
-        assert!(a.polynomials.len() == 2 && b.polynomials.len() == 2);
-        Ciphertext::build(
-            3,
-            a.primes().min(b.primes()),
-            a.scale.product(b.scale),
-            |index, prime| {
-                let term = |i, j| ([a.limb(i, prime)], b.limb(j, prime));
-                match index {
-                    1 => self.keyless.dot(prime, &[term(0, 1), term(1, 0)]),
-                    _ => self.keyless.dot(prime, &[term(index / 2, index / 2)]),
-                }
-            },
-        )
+        self.keyless.tensor(a, b, None)
+    }
+
+    fn multiply_add(&self, a: &Ciphertext, b: &Ciphertext, k: u32, c: &Ciphertext) -> Ciphertext {
+        self.keyless.tensor(a, b, Some((k, c)))
     }
 
     fn products(
@@ -200,14 +226,20 @@ impl Evaluator for Tuned<'_> {
         products::products(self.keyless.0, rows, columns, fill)
     }
 
-    fn relinearise(&self, a: &Ciphertext) -> Ciphertext {
-        self.relinearised(a, a.primes())
+    fn orbit(&self, vectors: &[Ciphertext], period: usize, columns: usize) -> Orbit {
+        Orbit::new(self, vectors, period, columns)
+    }
+
+    fn diagonal_sums(&self, orbit: &Orbit, columns: usize, fill: Fill) -> Vec<Ciphertext> {
+        orbit.sums(self, columns, fill)
     }
 
     fn reduce(&self, a: &Ciphertext) -> Ciphertext {
         match a.polynomials.len() {
-            2 => self.keyless.rescaled(a),
-            _ => self.relinearised(a, a.primes() - 1),
+            2 => self.keyless.rescaled(a, Form::Values),
+            _ => {
+                (self.keyless).switched(&self.keys.relinearisation, a, Form::Values, a.primes() - 1)
+            }
         }
     }
 
@@ -215,31 +247,50 @@ impl Evaluator for Tuned<'_> {
         a.lowered(primes)
     }
 
-    fn rotate(&self, a: &Ciphertext) -> Ciphertext {
+    fn rotate(&self, a: &Ciphertext, steps: usize) -> Ciphertext {
         assert_eq!(a.polynomials.len(), 2);
-        let turned = Ciphertext::build(2, a.primes(), a.scale, |index, prime| {
-            ring::rotated(a.limb(index, prime))
-        });
-        self.keyless
-            .switched(&self.keys.rotation, &turned, a.primes())
+        let (stride, gadget) = Gadget::longest_rotation(steps, a.primes());
+        let once = |a: &Ciphertext| {
+            let turned = Ciphertext::build(2, a.primes(), a.scale, |index, prime| {
+                Limb::from_values(ring::rotated(a.limb(index, prime), stride))
+            });
+            (self.keyless).switched(
+                self.keys.rotation(stride, gadget),
+                &turned,
+                Form::Values,
+                a.primes(),
+            )
+        };
+        (1..steps / stride).fold(once(a), |a, _| once(&a))
+    }
+
+    fn before_summing(&self, a: Ciphertext, width: usize) -> Ciphertext {
+        Ciphertext::build(
+            2,
+            a.primes(),
+            a.scale.times(width as u32),
+            |index, prime| {
+                let inverse = Modulus::of(prime).inverse(width as u64);
+                (self.keyless.0).combined(prime, &[(inverse, a.limb(index, prime))], 0)
+            },
+        )
     }
 
     fn shift(&self, a: &Ciphertext, power: usize) -> Ciphertext {
-        let monomial: Polynomial = (0..a.primes())
-            .into_par_iter()
-            .map(|prime| ring::monomial(prime, power))
-            .collect();
-        Ciphertext::build(a.polynomials.len(), a.primes(), a.scale, |index, prime| {
+        assert_eq!(a.polynomials.len(), 2);
+        let pair = |prime| {
+            let made = || Cow::Owned(ring::monomial(prime, power));
+            let monomial = ring::kept_monomial(prime, power).map_or_else(made, Cow::Borrowed);
             self.keyless
-                .dot(prime, &[([a.limb(index, prime)], &monomial[prime])])
-        })
-    }
-}
-
-impl Tuned<'_> {
-    fn relinearised(&self, a: &Ciphertext, primes: usize) -> Ciphertext {
-        assert_eq!(a.polynomials.len(), 3);
-        self.keyless.switched(&self.keys.relinearisation, a, primes)
+                .0
+                .summed(prime, &[(a.pair(prime), &monomial)])
+                .into()
+        };
+        let (first, second) = (0..a.primes()).into_par_iter().map(pair).unzip();
+        Ciphertext {
+            polynomials: vec![first, second],
+            scale: a.scale,
+        }
     }
 }
 

@@ -1,19 +1,19 @@
-//! A matrix of ciphertexts times a matrix of plaintexts: where a scan spends most of its time.
+//! A matrix of ciphertexts times a matrix of plaintexts.
 
 use rayon::prelude::*;
 
 use super::Ciphertext;
-use crate::clear::filled;
 use crate::evaluator::Fill;
-use crate::kernels::profile::{Work, timed};
 use crate::kernels::{Kernel, Term};
 use crate::limb::Limb;
-use crate::modulus::Modulus;
 use crate::params::SLOTS;
 use crate::{field, ring};
 
 /// Terms summed before each reduction. More would be more streams than the prefetcher follows.
 const TERMS: usize = 8;
+
+/// Columns that share one pass over the ciphertexts.
+const COLUMNS: usize = 8;
 
 /// Words in a tile: small enough that a tile of every operand stays in the second-level cache.
 const TILE: usize = 512;
@@ -32,6 +32,21 @@ pub(super) fn products(
         };
         assert!(row.len() == terms && row.iter().all(alike));
     }
+    let batch = |first: usize| {
+        let fill = |column: usize, term, slots: &mut [u32]| fill(first + column, term, slots);
+        batch(kernel, rows, COLUMNS.min(columns - first), &fill)
+    };
+    let batches = (0..columns).into_par_iter().step_by(COLUMNS);
+    batches.flat_map_iter(batch).collect()
+}
+
+fn batch(
+    kernel: Kernel,
+    rows: &[Vec<&Ciphertext>],
+    columns: usize,
+    fill: Fill,
+) -> Vec<Vec<Ciphertext>> {
+    let (primes, terms) = (rows[0][0].primes(), rows[0].len());
     let pairs = |_| {
         (0..columns * rows.len())
             .map(|_| [Limb::scratch(), Limb::scratch()])
@@ -43,11 +58,7 @@ pub(super) fn products(
         let span = start..terms.min(start + 8 * TERMS);
         let encoded = |term| {
             (0..columns)
-                .map(|column| {
-                    timed(Work::Encode, || {
-                        ring::encode_times_n(&filled(fill, column, term))
-                    })
-                })
+                .map(|column| ring::encode_times_n(fill, column, term))
                 .collect()
         };
         let plaintexts: Vec<Vec<Vec<i32>>> = span.into_par_iter().map(encoded).collect();
@@ -90,19 +101,28 @@ fn accumulate(
             .collect()
     };
     let lifted: Vec<Vec<Limb>> = plaintexts.iter().map(lift).collect();
-    let mut terms: Vec<Term<2>> = Vec::with_capacity(TERMS);
+    let pairs: Vec<Vec<_>> = (rows.iter())
+        .map(|row| {
+            row[first..][..lifted.len()]
+                .iter()
+                .map(|a| a.pair(prime))
+                .collect()
+        })
+        .collect();
+    let mut terms: Vec<Term> = Vec::with_capacity(TERMS);
     for tile in (0..SLOTS).step_by(TILE).map(|start| start..start + TILE) {
-        for (index, [c0, c1]) in sums.iter_mut().enumerate() {
-            let (column, row) = (index / rows.len(), &rows[index % rows.len()]);
-            terms.clear();
-            terms.extend(row[first..].iter().zip(&lifted).map(|(a, plain)| {
-                (
-                    [0, 1].map(|half| &a.limb(half, prime)[tile.clone()]),
-                    &plain[column][tile.clone()],
-                )
-            }));
-            let out = [&mut c0[tile.clone()], &mut c1[tile.clone()]];
-            kernel.dot(Modulus::of(prime), out, &terms, first > 0);
+        for (column, sums) in sums.chunks_mut(rows.len()).enumerate() {
+            for ([c0, c1], pairs) in sums.iter_mut().zip(&pairs) {
+                terms.clear();
+                terms.extend(pairs.iter().zip(&lifted).map(|([a0, a1], plain)| {
+                    (
+                        [&a0[tile.clone()], &a1[tile.clone()]],
+                        &plain[column][tile.clone()],
+                    )
+                }));
+                let out = [&mut c0[tile.clone()], &mut c1[tile.clone()]];
+                kernel.dot(prime, out, &terms, first > 0);
+            }
         }
     }
 }

@@ -1,11 +1,11 @@
 //! Ciphertexts to and from the bytes of [`crate::format`].
 
-use super::{Ciphertext, Keyless, Scale};
+use super::{Ciphertext, Form, Keyless, Scale};
 use crate::format::{Kind, REPLY_BITS, Reader, Seed, Writer};
 use crate::kernels::Kernel;
 use crate::limb::Limb;
 use crate::modulus::Modulus;
-use crate::params::{PLAIN, SLOTS};
+use crate::params::PLAIN;
 use crate::{Result, field, seeded};
 
 impl Ciphertext {
@@ -17,7 +17,7 @@ impl Ciphertext {
     /// Reads a client's ciphertext, which must have this many primes.
     pub fn from_query(bytes: &[u8], primes: usize) -> Result<Self> {
         let residues = read_query(bytes, primes)?;
-        let arithmetic = Keyless(Kernel::best());
+        let kernel = Kernel::best();
         Ok(Self::build(
             2,
             primes,
@@ -29,9 +29,7 @@ impl Ciphertext {
                 } else {
                     &seeded::expand(&[*seed], prime..prime + 1)[0]
                 };
-                let mut limb = arithmetic.combined(prime, &[(PLAIN.into(), bfv)], 0);
-                arithmetic.0.forward(prime, &mut limb);
-                limb
+                kernel.forward(prime, &[(PLAIN.into(), bfv)], 0, &[])
             },
         ))
     }
@@ -66,7 +64,7 @@ impl Ciphertext {
         assert_eq!(self.polynomials.len(), 2);
         let mut last = self.lowered(2);
         if last.primes() == 2 {
-            last = Keyless(Kernel::best()).rescaled(&last);
+            last = Keyless(Kernel::best()).rescaled(&last, Form::Values);
         }
         let (scale, polynomials) = last.to_bfv();
         let mut writer = Writer::new(Kind::Reply);
@@ -86,16 +84,14 @@ impl Ciphertext {
 
     /// The coefficients of the BFV ciphertext, and what its plaintext must be multiplied by.
     pub(crate) fn to_bfv(&self) -> (u32, Vec<Vec<Limb>>) {
-        let arithmetic = Keyless(Kernel::best());
+        let kernel = Kernel::best();
         let bfv = Self::build(
             self.polynomials.len(),
             self.primes(),
             self.scale,
             |index, prime| {
-                let factor = Modulus::of(prime).inverse(u64::from(PLAIN) * SLOTS as u64);
-                let mut limb = arithmetic.combined(prime, &[(factor, self.limb(index, prime))], 0);
-                arithmetic.0.backward_times_n(prime, &mut limb);
-                limb
+                let factor = Modulus::of(prime).inverse(PLAIN.into());
+                kernel.backward(prime, (factor, self.limb(index, prime)), 0, &[])
             },
         );
         (

@@ -2,12 +2,17 @@
 //!
 //! Key switching is the hybrid method: the digits of c·P/t meet the key modulo q·P, and the sum
 //! is divided by P. When a prime is to be spent as well, one division serves both.
+//!
+//! To divide x by D is to take (x − t·[x/t]_D) / D, which leaves x/D mod t as it was.
+
+use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::basis::MixedRadix;
+use super::basis::{Form, MixedRadix};
 use super::keys::SwitchingKey;
-use super::{Ciphertext, Keyless, Polynomial};
+use super::{Ciphertext, Keyless, Polynomial, Scale};
+use crate::kernels::Multiple;
 use crate::limb::Limb;
 use crate::modulus::Modulus;
 use crate::params::PLAIN;
@@ -15,14 +20,21 @@ use crate::params::PLAIN;
 const T: u64 = PLAIN as u64;
 
 impl Keyless {
-    /// Divides by the last prime.
-    pub(super) fn rescaled(self, a: &Ciphertext) -> Ciphertext {
+    /// Divides by the last prime. The result is in values, whichever form `a` is in.
+    pub(super) fn rescaled(self, a: &Ciphertext, form: Form) -> Ciphertext {
         let last = a.primes() - 1;
         let divide = |polynomial: &Polynomial| {
-            let residue = (last, Modulus::of(last).inverse(T), polynomial[last].clone());
-            self.divided(last, vec![residue], |prime| {
-                vec![(1, &polynomial[prime][..])]
-            })
+            let residue = (Modulus::of(last).inverse(T), &polynomial[last][..]);
+            let remainder = MixedRadix::new(self.0, form, [(last, residue)]);
+            let quotient = |prime: usize| {
+                let x = vec![(1, &polynomial[prime][..])];
+                let (mut terms, constant, mut x) = division(&remainder, prime, x);
+                if let Form::Coefficients = form {
+                    terms.append(&mut x);
+                }
+                self.0.forward(prime, &terms, constant, &x)
+            };
+            (0..last).into_par_iter().map(quotient).collect()
         };
         Ciphertext {
             polynomials: a.polynomials.par_iter().map(divide).collect(),
@@ -31,99 +43,109 @@ impl Keyless {
     }
 
     /// Replaces the last polynomial of `a`, which decrypts under the key's source secret, by two
-    /// that decrypt under s, and keeps `keep` primes: all of them, or all but one.
-    pub(super) fn switched(self, key: &SwitchingKey, a: &Ciphertext, keep: usize) -> Ciphertext {
+    /// that decrypt under s, and keeps `keep` primes: all of them, or all but one. The result is
+    /// in the form of `a`.
+    pub(super) fn switched(
+        self,
+        key: &SwitchingKey,
+        a: &Ciphertext,
+        form: Form,
+        keep: usize,
+    ) -> Ciphertext {
         let (source, others) = a
             .polynomials
             .split_last()
             .expect("a ciphertext has polynomials");
         let primes = a.primes();
-        let basis: Vec<usize> = (0..primes).chain(key.gadget.special_primes()).collect();
-        let divide = |(index, mut sums): (usize, Polynomial)| {
-            // x = t·sums + P·addend, so x/t is just the sums modulo a special prime.
-            let addend = others.get(index);
-            let mut residues: Vec<_> = basis[keep..]
-                .iter()
-                .zip(sums.split_off(keep))
-                .map(|(&prime, limb)| (prime, 1, limb))
-                .collect();
-            if let Some(addend) = addend.filter(|_| keep < primes) {
+        assert!(keep == primes || matches!(form, Form::Values));
+        let spans = key.gadget.digits(primes);
+        let digit = |span: Range<usize>| {
+            let residue = |prime| (prime, (key.digit_factor(prime), &source[prime][..]));
+            let digit = MixedRadix::new(self.0, form, span.clone().map(residue));
+            (span, digit)
+        };
+        let digits: Vec<_> = spans.into_par_iter().map(digit).collect();
+        let sums = |prime| self.key_sums(key, source, form, &digits, prime);
+
+        // x = t·sums + P·addend, so x/t is just the sums modulo a special prime.
+        let dropped: Vec<usize> = (keep..primes).chain(key.gadget.special_primes()).collect();
+        let residues: Vec<_> = dropped.par_iter().map(|&prime| sums(prime)).collect();
+        let remainder = |half: usize| {
+            let mut residues: Vec<_> = residues.iter().map(|sums| &sums[half]).collect();
+            let spent = others.get(half).filter(|_| keep < primes).map(|addend| {
                 let terms = [
-                    (1, &residues[0].2[..]),
+                    (1, &residues[0][..]),
                     (key.digit_factor(keep), &addend[keep][..]),
                 ];
-                residues[0].2 = self.combined(keep, &terms, 0);
-            }
-            self.divided(keep, residues, |prime| {
-                let special = Modulus::of(prime).product(key.gadget.special_primes());
-                let addend = addend.map(|addend| (special, &addend[prime][..]));
-                [(T, &sums[prime][..])].into_iter().chain(addend).collect()
-            })
+                self.0.combined(keep, &terms, 0)
+            });
+            residues[0] = spent.as_ref().unwrap_or(residues[0]);
+            let residues = residues.into_iter().map(|limb| (1, &limb[..]));
+            MixedRadix::new(self.0, Form::Values, dropped.iter().copied().zip(residues))
         };
-        let sums = self.key_sums(key, source, &basis);
-        let scale = if keep < primes {
-            a.scale.after_dropping(keep)
-        } else {
-            a.scale
+        let remainders = <[_; 2]>::from(rayon::join(|| remainder(0), || remainder(1)));
+
+        // Each prime's sums are divided while they are still in the cache.
+        let quotients = |prime: usize| {
+            let special = Modulus::of(prime).product(key.gadget.special_primes());
+            let sums = sums(prime);
+            let quotient = |half: usize| {
+                let addend = others.get(half).map(|addend| (special, &addend[prime][..]));
+                let x = [(T, &sums[half][..])].into_iter().chain(addend).collect();
+                let (mut terms, constant, x) = division(&remainders[half], prime, x);
+                match form {
+                    Form::Values => self.0.forward(prime, &terms, constant, &x),
+                    Form::Coefficients => {
+                        terms.extend(&x[1..]);
+                        self.0.backward(prime, x[0], constant, &terms)
+                    }
+                }
+            };
+            (quotient(0), quotient(1))
         };
+        let (first, second) = (0..keep).into_par_iter().map(quotients).unzip();
         Ciphertext {
-            polynomials: sums.into_par_iter().enumerate().map(divide).collect(),
-            scale,
+            polynomials: vec![first, second],
+            scale: (keep..primes).fold(a.scale, Scale::after_dropping),
         }
     }
 
-    /// Σ digit · key, for both halves of the key, modulo each prime of the basis.
-    fn key_sums(self, key: &SwitchingKey, source: &Polynomial, basis: &[usize]) -> [Polynomial; 2] {
-        let spans = key.gadget.digits(source.len());
-        let digit = |span: &std::ops::Range<usize>| {
-            let residue = |prime| (prime, key.digit_factor(prime), Limb::clone(&source[prime]));
-            MixedRadix::new(self, span.clone().map(residue).collect())
-        };
-        let digits: Vec<_> = spans.par_iter().map(digit).collect();
-        let sums = |&prime: &usize| {
-            let foreign = |(span, digit): (&std::ops::Range<usize>, &MixedRadix)| {
-                (!span.contains(&prime)).then(|| digit.values(prime))
-            };
-            let values: Vec<_> = spans.iter().zip(&digits).map(foreign).collect();
-            // Modulo its own primes a digit is the source, and the key holds the factor.
-            let terms: Vec<_> = (values.iter().zip(&key.digits))
-                .map(|(values, [b, a])| {
-                    let values = values.as_ref().unwrap_or_else(|| &source[prime]);
-                    ([&b[prime][..], &a[prime][..]], &values[..])
-                })
-                .collect();
-            let (mut first, mut second) = (Limb::scratch(), Limb::scratch());
-            self.0
-                .dot(Modulus::of(prime), [&mut first, &mut second], &terms, false);
-            (first, second)
-        };
-        <(Polynomial, Polynomial)>::into(basis.par_iter().map(sums).unzip())
-    }
-
-    /// (x − t·[x/t]_D) / D modulo the first `keep` primes, which leaves x/D mod t as it was.
-    /// `residues` give x/t modulo the primes of D, and `terms` sum to x modulo a kept prime.
-    fn divided<'a>(
+    /// The values of Σ digit · key modulo a prime, for both halves of the key.
+    fn key_sums(
         self,
-        keep: usize,
-        residues: Vec<(usize, u64, Limb)>,
-        terms: impl Fn(usize) -> Vec<(u64, &'a [u64])> + Sync,
-    ) -> Polynomial {
-        let dropped: Vec<usize> = residues.iter().map(|&(prime, ..)| prime).collect();
-        let remainder = MixedRadix::new(self, residues);
-        let quotient = |prime| {
-            let q = Modulus::of(prime);
-            let inverse = q.inverse(q.product(dropped.iter().copied()));
-            let remainder = remainder.values(prime);
-            let terms = terms(prime).into_iter().map(|(k, x)| (k, x as &[u64]));
-            let terms = terms.chain([(q.neg(T), &remainder[..])]);
-            self.combined(
-                prime,
-                &terms
-                    .map(|(k, x)| (q.mul(k, inverse), x))
-                    .collect::<Vec<_>>(),
-                0,
-            )
+        key: &SwitchingKey,
+        source: &Polynomial,
+        form: Form,
+        digits: &[(Range<usize>, MixedRadix)],
+        prime: usize,
+    ) -> [Limb; 2] {
+        // Modulo its own primes a digit is the source, and the key holds the factor.
+        let transformed = |(span, digit): &(Range<usize>, MixedRadix)| match form {
+            _ if !span.contains(&prime) => Some(digit.values(prime)),
+            Form::Values => None,
+            Form::Coefficients => Some(self.0.forward(prime, &[(1, &source[prime])], 0, &[])),
         };
-        (0..keep).into_par_iter().map(quotient).collect()
+        let values: Vec<_> = digits.iter().map(transformed).collect();
+        let terms: Vec<_> = (values.iter().zip(&key.digits))
+            .map(|(values, [b, a])| {
+                let values = values.as_ref().unwrap_or_else(|| &source[prime]);
+                ([&b[prime][..], &a[prime][..]], &values[..])
+            })
+            .collect();
+        self.0.summed(prime, &terms)
     }
+}
+
+/// The parts of a quotient modulo a kept prime: −t·remainder/D, as multiples of coefficients and a
+/// constant, and the terms of x/D.
+fn division<'a>(
+    remainder: &'a MixedRadix,
+    prime: usize,
+    mut x: Vec<Multiple<'a>>,
+) -> (Vec<Multiple<'a>>, u64, Vec<Multiple<'a>>) {
+    let q = Modulus::of(prime);
+    let inverse = q.inverse(remainder.modulus(q));
+    x.iter_mut().for_each(|(k, _)| *k = q.mul(*k, inverse));
+    let (terms, constant) = remainder.times(q, q.mul(q.neg(T), inverse));
+    (terms, constant, x)
 }

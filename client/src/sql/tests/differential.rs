@@ -20,8 +20,11 @@ fn scan(table: &Table, bound: &Bound) -> Vec<Vec<String>> {
     };
     let vectors = circuit::query_vectors(plan, &bound.constants).unwrap();
     let query: Vec<_> = vectors
-        .iter()
-        .map(|vector| ClearVector::from_coefficients(vector, plan.primes))
+        .into_iter()
+        .map(|slots| ClearVector {
+            slots,
+            primes: plan.primes,
+        })
         .collect();
     let (flagged, total) = scan.flag(&table.shards, &query).unwrap();
     let (offsets, counts) = circuit::offsets(&Clear, total.len(), &[total]);

@@ -1,0 +1,96 @@
+//! Room for many spectra, in large mappings that are recycled.
+
+use std::alloc::{Layout, handle_alloc_error};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use memmap2::MmapMut;
+
+use super::doubles::Doubles;
+use crate::params::SLOTS;
+
+/// The bytes that are kept for the next query: what one equality uses. Mapping them afresh can
+/// take a tenth of its time.
+const SPARE_LIMIT: usize = 512 << 20;
+
+static SPARE: Mutex<Vec<MmapMut>> = Mutex::new(Vec::new());
+
+/// Spectra, interleaved a vector at a time, so that a product reads them in one stream.
+pub(crate) struct Spectra {
+    /// Absent only while it is being dropped.
+    memory: Option<MmapMut>,
+    count: usize,
+}
+
+impl Spectra {
+    /// Their contents are stale, and must be overwritten.
+    pub fn new(count: usize) -> Self {
+        let bytes = count * size_of::<[u64; SLOTS]>();
+        let mut spare = spare();
+        let recycled = spare.iter().rposition(|memory| memory.len() == bytes);
+        let memory = recycled
+            .map(|index| spare.remove(index))
+            .unwrap_or_else(|| {
+                let memory = MmapMut::map_anon(bytes)
+                    .unwrap_or_else(|_| handle_alloc_error(Layout::new::<[u64; SLOTS]>()));
+                // Without huge pages it is only slower.
+                #[cfg(target_os = "linux")]
+                let _ = memory.advise(memmap2::Advice::HugePage);
+                memory
+            });
+        Self {
+            memory: Some(memory),
+            count,
+        }
+    }
+
+    pub(super) fn count(&self) -> usize {
+        self.count
+    }
+
+    /// The real and the imaginary parts of every spectrum's vector at this index.
+    #[inline(always)]
+    pub(super) fn tile<const W: usize>(&self, index: usize) -> &[[[u64; W]; 2]] {
+        let words: &[u64] = bytemuck::cast_slice(self.memory.as_deref().unwrap_or_default());
+        &words.as_chunks().0.as_chunks().0[index * self.count..][..self.count]
+    }
+
+    /// Keeps a spectrum, which has its real parts first.
+    #[inline(always)]
+    pub(super) fn write<D: Doubles<W>, const W: usize>(
+        &mut self,
+        d: D,
+        index: usize,
+        spectrum: &[[u64; W]],
+    ) {
+        let words: &mut [u64] =
+            bytemuck::cast_slice_mut(self.memory.as_deref_mut().unwrap_or_default());
+        let tiles = words
+            .as_chunks_mut()
+            .0
+            .as_chunks_mut::<2>()
+            .0
+            .chunks_mut(self.count);
+        let (real, imaginary) = spectrum.split_at(spectrum.len() / 2);
+        for ((tile, real), imaginary) in tiles.zip(real).zip(imaginary) {
+            for (to, part) in tile[index].iter_mut().zip([real, imaginary]) {
+                // SAFETY: a mapping starts on a page, and `to` is a whole number of vectors in.
+                unsafe { d.stream(d.load(part), to) };
+            }
+        }
+        d.fence();
+    }
+}
+
+fn spare() -> MutexGuard<'static, Vec<MmapMut>> {
+    SPARE.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Drop for Spectra {
+    fn drop(&mut self) {
+        let mut spare = spare();
+        spare.extend(self.memory.take());
+        while spare.iter().map(|memory| memory.len()).sum::<usize>() > SPARE_LIMIT {
+            spare.remove(0);
+        }
+    }
+}
