@@ -1,22 +1,24 @@
-"""Measures how hushql scales, and prints JSON for report.py. It needs Linux, and about 5 GiB.
+"""Measures how hushql scales, and prints JSON for report.py. It needs Linux, and about 7 GiB.
 
     python3 benches/measure.py target/release/hushql > target/figures.json
 """
 import json
 import os
+import socket
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from http.client import HTTPConnection
 from pathlib import Path
 from typing import Any
 
 Json = dict[str, Any]
 
-BLOCK, ROWS, REPEATS = 1 << 14, 1 << 20, 64
+BLOCK, ROWS, REPEATS, ROUNDS = 1 << 14, 1 << 20, 64, 9
 SQL = "SELECT * FROM bench WHERE key = 'key-000000000000'"
 
 
@@ -64,22 +66,42 @@ def peak_bytes(pid: int) -> int:
     return int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) << 10
 
 
-def cluster(product: Product, workers: int) -> Json:
-    """One query on single-thread worker processes that have the keys and the shards."""
-    with ExitStack() as stack:
-        pids, addresses = zip(*(stack.enter_context(product.service("worker", "--threads", "1")) for _ in range(workers)))
-        coordinator, address = stack.enter_context(product.service("coordinator", "--workers-at", ",".join(addresses)))
-        server, stats = ("--server", f"http://{address}"), product.scratch / "stats.json"
+class Cluster:
+    """Single-thread worker processes that have answered the query once."""
+
+    def __init__(self, product: Product, workers: int, stack: ExitStack) -> None:
+        self.product, self.workers = product, workers
+        self.pids, addresses = zip(*(stack.enter_context(product.service("worker", "--threads", "1")) for _ in range(workers)))
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            self.metrics = f"127.0.0.1:{free.getsockname()[1]}"
+        coordinator = product.service("coordinator", "--workers-at", ",".join(addresses), "--metrics-listen", self.metrics)
+        self.coordinator, self.address = stack.enter_context(coordinator)
         # The coordinator looks for its workers every couple of seconds.
         time.sleep(3)
-        product.run("query", *server, "SELECT COUNT(*) FROM bench WHERE key IS NULL")
-        before = [processor_seconds(pid) for pid in (coordinator, *pids)]
-        seconds = product.query_seconds(*server, "--stats", stats)
-        spent = [processor_seconds(pid) - start for pid, start in zip((coordinator, *pids), before)]
+        product.query_seconds("--server", f"http://{self.address}")
+
+    def clocks(self) -> dict[str, float]:
+        with closing(HTTPConnection(self.metrics)) as connection:
+            connection.request("GET", "/metrics")
+            answering = connection.getresponse().read().decode().split("query_seconds_sum ")[1].split()[0]
+        return {"server_seconds": float(answering), "coordinator_seconds": processor_seconds(self.coordinator),
+                "worker_seconds": sum(map(processor_seconds, self.pids))}
+
+    def query(self) -> Json:
+        before, stats = self.clocks(), self.product.scratch / "stats.json"
+        seconds = self.product.query_seconds("--server", f"http://{self.address}", "--stats", stats)
         found = json.loads(stats.read_text())
-        assert (found["workers_used"], found["bytes_keys"]) == (workers, 0)
-        return {"workers": workers, "wall_seconds": seconds, "coordinator_seconds": spent[0],
-                "worker_seconds": sum(spent[1:]), "worker_peak_bytes": max(map(peak_bytes, pids))}
+        assert (found["workers_used"], found["bytes_keys"]) == (self.workers, 0)
+        return {"command_seconds": seconds, "worker_peak_bytes": max(map(peak_bytes, self.pids)),
+                **{name: after - before[name] for name, after in self.clocks().items()}}
+
+
+def clusters(product: Product) -> list[Json]:
+    """The clusters take turns, so that a busy moment falls on all alike."""
+    with ExitStack() as stack:
+        running = [Cluster(product, workers, stack) for workers in (1, 2, 4)]
+        rounds = [[cluster.query() for cluster in running] for _ in range(ROUNDS)]
+        return [{"workers": cluster.workers, "rounds": runs} for cluster, runs in zip(running, zip(*rounds))]
 
 
 def measure(product: Product) -> Json:
@@ -93,7 +115,7 @@ def measure(product: Product) -> Json:
     # The first run makes the keys.
     figures["one_block_seconds"] = statistics.median(times[1:])
     product.run("load", product.write_table(ROWS), "--store", product.scratch / "store")
-    figures["workers"] = [cluster(product, workers) for workers in (1, 2, 4)]
+    figures["workers"] = clusters(product)
     return figures
 
 

@@ -54,5 +54,15 @@ impl From<hushql_lattice::Error> for Error {
     }
 }
 
+impl From<Error> for hushql_common::wire::Failure {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Refused(_) => Self::refused(error),
+            Error::Invalid(_) => Self::invalid(error),
+            _ => Self::internal(error),
+        }
+    }
+}
+
 /// A result with this crate's [`Error`].
 pub type Result<T> = std::result::Result<T, Error>;

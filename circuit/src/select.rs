@@ -67,11 +67,11 @@ pub(crate) fn gather<E: Evaluator>(
         let sums = e.products(&rows, count, &|limb, block, slots| {
             limbs(start + limb, block, slots)
         });
+        progress.ended("rows");
         waiting.par_extend(
             sums.into_par_iter()
                 .flat_map(|sums| places(e, &basis, &sums)),
         );
-        progress.ended("rows");
         let unfinished = if start + count < limb_count {
             waiting.len() % lanes.width
         } else {

@@ -23,7 +23,7 @@ impl Bfv {
     };
 
     fn check_cost(self, forecast: Result<Forecast, Error>) -> Result<(), Failure> {
-        let cost = forecast.map_err(failure)?.transforms;
+        let cost = forecast?.transforms;
         if cost > self.max_transforms {
             return Err(Failure::refused(format_args!(
                 "the query costs {cost} transforms, over this server's limit of {}: \
@@ -47,7 +47,7 @@ impl Engine for Bfv {
     }
 
     fn check_probe(&self, schema: &Schema, plan: &Plan, probe: &Bytes) -> Result<(), Failure> {
-        server::check_probe(schema, plan, probe).map_err(failure)
+        server::check_probe(schema, plan, probe).map_err(Failure::from)
     }
 
     fn reveals_count(&self, plan: &Plan) -> bool {
@@ -73,8 +73,7 @@ impl Engine for Bfv {
         plan: &Plan,
         totals: &[Vec<Bytes>],
     ) -> Result<Offsets, Failure> {
-        let server::Offsets { per_task, counts } =
-            server::offsets(schema, plan, totals).map_err(failure)?;
+        let server::Offsets { per_task, counts } = server::offsets(schema, plan, totals)?;
         Ok(Offsets { per_task, counts })
     }
 
@@ -85,14 +84,6 @@ impl Engine for Bfv {
         counts: Vec<Bytes>,
         shares: &[Vec<Bytes>],
     ) -> Result<Vec<Bytes>, Failure> {
-        server::combine(schema, plan, counts, shares).map_err(failure)
-    }
-}
-
-fn failure(error: Error) -> Failure {
-    match error {
-        Error::Refused(_) => Failure::refused(error),
-        Error::Invalid(_) => Failure::invalid(error),
-        _ => Failure::internal(error),
+        server::combine(schema, plan, counts, shares).map_err(Failure::from)
     }
 }

@@ -1,6 +1,8 @@
 //! An evaluator that encrypts nothing, which tells a circuit's logic errors from its noise errors.
 
-use crate::evaluator::{Adder, Evaluator, Fill, reduced_products, rotations};
+use std::sync::Arc;
+
+use crate::evaluator::{Adder, Evaluator, Fill, reduced_products};
 use crate::field;
 use crate::params::{PLAIN, SLOTS};
 use crate::ring::{self, filled};
@@ -54,7 +56,7 @@ impl Adder for Clear {
 }
 
 impl Evaluator for Clear {
-    type Orbit = Vec<ClearVector>;
+    type Terms = Vec<Arc<ClearVector>>;
 
     fn primes(&self, a: &ClearVector) -> usize {
         a.primes
@@ -101,17 +103,18 @@ impl Evaluator for Clear {
         (0..columns).map(column).collect()
     }
 
-    fn orbit(&self, vectors: &[ClearVector], period: usize, _: usize) -> Vec<ClearVector> {
-        rotations(self, vectors, period)
+    fn terms(&self, lists: Vec<Self::Terms>, _: usize) -> Vec<Self::Terms> {
+        lists
     }
 
-    fn diagonal_sums(
+    fn reduced_sums(
         &self,
-        orbit: &Vec<ClearVector>,
+        terms: &Self::Terms,
+        windows: usize,
         columns: usize,
         fill: Fill,
-    ) -> Vec<ClearVector> {
-        reduced_products(self, orbit, columns, fill)
+    ) -> Vec<Vec<ClearVector>> {
+        reduced_products(self, terms, windows, columns, fill)
     }
 
     fn reduce(&self, a: &ClearVector) -> ClearVector {

@@ -5,9 +5,10 @@
 //! largest of them. The model tracks that largest value over √N, as a multiple of the standard
 //! deviation. Independent noises add in squares.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::evaluator::{Adder, Evaluator, Fill, reduced_products, rotations};
+use crate::evaluator::{Adder, Evaluator, Fill, reduced_products};
 use crate::field;
 use crate::params::{ERROR_VARIANCE, Gadget, PLAIN, PRIMES, SECRET_VARIANCE, SLOTS};
 use crate::tuned::{Scale, suits_spectra};
@@ -106,7 +107,9 @@ impl Noise {
         let special = modulus(gadget.special_primes());
         let digits = gadget.digits(self.primes).into_iter();
         let squares: f64 = digits.map(|digit| (modulus(digit) / special).powi(2)).sum();
-        let added = GAUSSIAN_TAIL * T * (N * ERROR_VARIANCE as f64 * squares / 12.0).sqrt();
+        // A digit's key is the sum of one for each of its primes.
+        let variance = (ERROR_VARIANCE * gadget.digit) as f64;
+        let added = GAUSSIAN_TAIL * T * (N * variance * squares / 12.0).sqrt();
         Self {
             polynomials: 2,
             ..self
@@ -167,7 +170,7 @@ impl Adder for Estimate {
 
 impl Evaluator for Estimate {
     /// The terms, and whether the tuned evaluator would hold them as spectra.
-    type Orbit = (Vec<Noise>, bool);
+    type Terms = (Vec<Arc<Noise>>, bool);
 
     fn primes(&self, a: &Noise) -> usize {
         a.primes
@@ -225,28 +228,35 @@ impl Evaluator for Estimate {
         vec![rows.iter().map(sum).collect(); columns]
     }
 
-    fn orbit(&self, vectors: &[Noise], period: usize, columns: usize) -> Self::Orbit {
-        let terms = rotations(self, vectors, period);
-        let spectral = suits_spectra(terms.len(), columns);
-        if spectral {
-            self.spend_time((2 * terms.len() * terms[0].primes) as f64 * (1.0 + 2.0 * SPECTRUM));
-        }
-        (terms, spectral)
+    fn terms(&self, lists: Vec<Vec<Arc<Noise>>>, columns: usize) -> Vec<Self::Terms> {
+        let primes = lists[0][0].primes;
+        let spectral = suits_spectra(lists.iter().map(Vec::len), primes, columns);
+        let prepared = |list: Vec<_>| {
+            if spectral {
+                self.spend_time((2 * list.len() * primes) as f64 * (1.0 + 2.0 * SPECTRUM));
+            }
+            (list, spectral)
+        };
+        lists.into_iter().map(prepared).collect()
     }
 
-    fn diagonal_sums(
+    fn reduced_sums(
         &self,
-        (terms, spectral): &Self::Orbit,
+        (terms, spectral): &Self::Terms,
+        windows: usize,
         columns: usize,
         fill: Fill,
-    ) -> Vec<Noise> {
+    ) -> Vec<Vec<Noise>> {
         if !spectral {
-            return reduced_products(self, terms, columns, fill);
+            return reduced_products(self, terms, windows, columns, fill);
         }
-        let (count, limbs) = (terms.len() as f64, 2.0 * terms[0].primes as f64);
+        let (count, limbs) = (
+            (terms.len() + 1 - windows) as f64,
+            (2 * windows * terms[0].primes) as f64,
+        );
         let each_term = ENCODING + SPECTRUM + 2.0 * limbs * SPECTRAL_PASS;
         self.spend_time(columns as f64 * (count * each_term + limbs * (1.0 + 2.0 * SPECTRUM)));
-        reduced_products(&Self::default(), terms, columns, fill)
+        reduced_products(&Self::default(), terms, windows, columns, fill)
     }
 
     fn reduce(&self, a: &Noise) -> Noise {

@@ -1,5 +1,7 @@
 //! The operations that a circuit may use.
 
+use std::sync::Arc;
+
 use rayon::prelude::*;
 
 /// Writes plaintext (`column`, `term`) into zeroed slots, each below t.
@@ -34,8 +36,8 @@ pub trait Adder: Sync {
 /// are cheapest reduced once. Operands must have the primes that an operation spends: a circuit
 /// is run on [`Estimate`](crate::Estimate) first, which reports a shortage instead of panicking.
 pub trait Evaluator: Adder {
-    /// Rotations of some vectors, ready to meet many plaintexts.
-    type Orbit: Sync;
+    /// A list of vectors that were made the same way, ready to meet many plaintexts.
+    type Terms: Sync;
 
     /// The primes that a vector has left.
     fn primes(&self, a: &Self::Vector) -> usize;
@@ -59,7 +61,7 @@ pub trait Evaluator: Adder {
     /// a·b, for operands that are not themselves unrelinearised products.
     fn multiply(&self, a: &Self::Vector, b: &Self::Vector) -> Self::Vector;
 
-    /// a·b + k·c, where c has at least the product's primes and is not a product.
+    /// a·b + k·c, where c is not a product.
     fn multiply_add(
         &self,
         a: &Self::Vector,
@@ -79,11 +81,24 @@ pub trait Evaluator: Adder {
         fill: Fill,
     ) -> Vec<Vec<Self::Vector>>;
 
-    /// Each vector's rotations by 0 to `period` − 1 steps, as the terms for about `columns` sums.
-    fn orbit(&self, vectors: &[Self::Vector], period: usize, columns: usize) -> Self::Orbit;
+    /// Readies each list for about `columns` sums.
+    fn terms(&self, lists: Vec<Vec<Arc<Self::Vector>>>, columns: usize) -> Vec<Self::Terms>;
 
-    /// For each column, Σ_term `orbit[term]` · plaintext (`column`, `term`), reduced.
-    fn diagonal_sums(&self, orbit: &Self::Orbit, columns: usize, fill: Fill) -> Vec<Self::Vector>;
+    /// The same for one list: each vector's rotations by 0 to `period` − 1 steps.
+    fn orbit(&self, vectors: &[Self::Vector], period: usize, columns: usize) -> Self::Terms {
+        self.terms(vec![rotations(self, vectors, period)], columns)
+            .swap_remove(0)
+    }
+
+    /// Entry `[column][window]` is Σ_i `terms[window + i]` · plaintext (`column`, i), reduced. The
+    /// last window ends with the list.
+    fn reduced_sums(
+        &self,
+        terms: &Self::Terms,
+        windows: usize,
+        columns: usize,
+        fill: Fill,
+    ) -> Vec<Vec<Self::Vector>>;
 
     /// Relinearises if need be, and divides the noise by the last prime, which is spent.
     fn reduce(&self, a: &Self::Vector) -> Self::Vector;
@@ -105,28 +120,33 @@ pub trait Evaluator: Adder {
 }
 
 /// An orbit, as a plain list.
-pub(crate) fn rotations<E: Evaluator>(
+pub(crate) fn rotations<E: Evaluator + ?Sized>(
     e: &E,
     vectors: &[E::Vector],
     period: usize,
-) -> Vec<E::Vector> {
+) -> Vec<Arc<E::Vector>> {
     let chain = |first: &E::Vector| {
-        let mut chain = vec![first.clone()];
-        (1..period).for_each(|step| chain.push(e.rotate(&chain[step - 1], 1)));
+        let mut chain = vec![Arc::new(first.clone())];
+        (1..period).for_each(|step| chain.push(e.rotate(&chain[step - 1], 1).into()));
         chain
     };
     vectors.par_iter().flat_map_iter(chain).collect()
 }
 
-/// [`Evaluator::diagonal_sums`] on a plain list.
+/// [`Evaluator::reduced_sums`] on a plain list.
 pub(crate) fn reduced_products<E: Evaluator>(
     e: &E,
-    terms: &[E::Vector],
+    terms: &[Arc<E::Vector>],
+    windows: usize,
     columns: usize,
     fill: Fill,
-) -> Vec<E::Vector> {
-    let sums = e.products(&[terms.iter().collect()], columns, fill);
-    sums.into_par_iter()
-        .map(|sums| e.reduce(&sums[0]))
+) -> Vec<Vec<E::Vector>> {
+    let rows: Vec<Vec<_>> = (terms.windows(terms.len() + 1 - windows))
+        .map(|window| window.iter().map(|term| &**term).collect())
+        .collect();
+    let reduced = |sums: Vec<_>| sums.iter().map(|sum| e.reduce(sum)).collect();
+    e.products(&rows, columns, fill)
+        .into_par_iter()
+        .map(reduced)
         .collect()
 }

@@ -1,6 +1,6 @@
 //! Every operation of the tuned evaluator, against the library's, the clear one and the model.
 
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
 use hushql_lattice::format::Kind;
 use hushql_lattice::params::{PLAIN, SLOTS};
@@ -58,12 +58,20 @@ fn trace<E: Evaluator>(e: &E, a: E::Vector, b: E::Vector) -> Vec<(String, E::Vec
         .into_iter()
         .map(|x| note("products", x))
         .collect();
-    // Few columns keep an orbit as ciphertexts, and many as spectra.
-    for (primes, period, columns) in [(12, 2, 1), (12, 3, 99), (11, 5, 99)] {
+    // Few columns keep terms as ciphertexts, and many as spectra.
+    for (primes, period, columns) in [(12, 2, 1), (12, 8, 99), (11, 9, 99)] {
         let orbit = e.orbit(&[e.lower(&a, primes)], period, columns);
-        for sum in e.diagonal_sums(&orbit, 3, &fill) {
-            note("diagonal_sums", sum);
-        }
+        note(
+            "orbit",
+            e.reduced_sums(&orbit, 1, 1, &fill).remove(0).remove(0),
+        );
+    }
+    let list: Vec<_> = rows[0].iter().map(|x| Arc::new(e.lower(x, 4))).collect();
+    for sum in e
+        .reduced_sums(&e.terms(vec![list], 99)[0], 2, 3, &fill)
+        .concat()
+    {
+        note("reduced_sums", sum);
     }
     note(
         "weighted_sum",

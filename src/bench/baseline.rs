@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use cpu_time::ProcessTime;
-use hushql_circuit::server::Progress;
 use hushql_circuit::{self as circuit, Answer, Scan};
 use hushql_common::schema::Schema;
 use hushql_common::shard::Shard;
@@ -11,9 +9,13 @@ use hushql_lattice::params::SLOTS;
 use hushql_lattice::secret::{Library, SecretKey};
 
 use super::Result;
+use super::profile::{Phase, Stopwatch};
 use super::table::{self, KEY, KEY_COLUMN};
 
-/// The processor time for the whole table, along the line through the times for one shard and two.
+/// The shards that are scanned. The library takes minutes for a million rows.
+const SHARDS: usize = 2;
+
+/// The processor time for the whole table: the fixed phases as timed, and the others in proportion.
 pub fn server_seconds(schema: &Schema, shards: &[Arc<Shard>]) -> Result<f64> {
     let (plan, vectors) = table::planned_equality(schema)?;
     let library = Library::new(&SecretKey::generate()?)?;
@@ -21,19 +23,17 @@ pub fn server_seconds(schema: &Schema, shards: &[Arc<Shard>]) -> Result<f64> {
         .iter()
         .map(|vector| library.encrypt(vector, plan.primes))
         .collect::<hushql_lattice::Result<Vec<_>>>()?;
-    let scan = Scan {
-        evaluator: &library,
-        schema,
-        plan: &plan,
-        progress: &Progress::default(),
-    };
-
-    let time = |shards: &[Arc<Shard>]| -> Result<(f64, f64)> {
-        let started = ProcessTime::now();
+    let time = |shards: &[Arc<Shard>]| -> Result<Vec<Phase>> {
+        let stopwatch = Stopwatch::start("fhe");
+        let scan = Scan {
+            evaluator: &library,
+            schema,
+            plan: &plan,
+            progress: &stopwatch.progress,
+        };
         let (flagged, total) = scan.flag(shards, &query)?;
         let (offsets, counts) = circuit::offsets(&library, total.len(), &[total]);
         let share = scan.select(flagged, &offsets[0])?;
-        let seconds = started.elapsed().as_secs_f64();
 
         let reply = counts
             .iter()
@@ -52,20 +52,16 @@ pub fn server_seconds(schema: &Schema, shards: &[Arc<Shard>]) -> Result<f64> {
         if !matches!(answer, Answer::Rows(rows) if rows.len() == expected) {
             return Err("the baseline gave a wrong answer".into());
         }
-        Ok((
-            shards
-                .iter()
-                .map(|shard| shard.rows().div_ceil(SLOTS))
-                .sum::<usize>() as f64,
-            seconds,
-        ))
+        Ok(stopwatch.phases())
     };
     // The first run makes the library's keys.
     time(&shards[..1])?;
-    if shards.len() <= 2 {
-        return Ok(time(shards)?.1);
-    }
-    let ((few, short), (more, long)) = (time(&shards[..1])?, time(&shards[..2])?);
-    let blocks = schema.rows.div_ceil(SLOTS as u64) as f64;
-    Ok(long + (long - short) / (more - few) * (blocks - more))
+    let timed = &shards[..shards.len().min(SHARDS)];
+    let blocks = |shards: &[Arc<Shard>]| {
+        let blocks = shards.iter().map(|shard| shard.rows().div_ceil(SLOTS));
+        blocks.sum::<usize>() as f64
+    };
+    let factor = blocks(shards) / blocks(timed);
+    let whole = |phase: &Phase| phase.seconds * if phase.per_block { factor } else { 1.0 };
+    Ok(time(timed)?.iter().map(whole).sum())
 }

@@ -59,6 +59,9 @@ pub fn run(args: BenchArgs) -> Result<()> {
     let (schema, shards) = (table.schema.clone(), table.shards.clone());
     let client = Client::new(local::start(table, args.workers.into())?);
 
+    // A running server has the client's keys, and memory from earlier queries.
+    let key_bytes = measure(&client, &keys, &shape.case(table::NAMES[0]))?.bytes_keys;
+
     // The unit is timed on both sides of the queries, in case the machine's load changes.
     let unit_before = reference_transform_seconds();
     let names = match &args.only[..] {
@@ -91,6 +94,7 @@ pub fn run(args: BenchArgs) -> Result<()> {
         threads: rayon::current_num_threads(),
         kernel: Kernel::best().name(),
         ntt_seconds,
+        key_bytes,
         baseline: baseline.transpose()?,
         queries,
         profile: if args.profile {

@@ -1,6 +1,6 @@
 //! Where the equality's time goes, by phase and by kind of work, on each kernel.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use cpu_time::ProcessTime;
 use hushql_circuit::Scan;
@@ -17,10 +17,53 @@ use super::{Result, table};
 pub struct Phase {
     pub kernel: &'static str,
     pub phase: &'static str,
+    /// Whether it grows with the blocks. A task pays the others once.
+    pub per_block: bool,
     /// Processor time, over all threads.
     pub seconds: f64,
     /// The part of it in each of [`profile::NAMES`].
     pub parts: [f64; 4],
+}
+
+/// Times the phases of the scan that its progress follows.
+pub struct Stopwatch {
+    pub progress: Progress,
+    phases: Arc<Mutex<Vec<Phase>>>,
+}
+
+impl Stopwatch {
+    pub fn start(kernel: &'static str) -> Self {
+        let phases = Arc::<Mutex<Vec<Phase>>>::default();
+        let (shared, since) = (phases.clone(), Mutex::new(ProcessTime::now()));
+        profile::take();
+        let progress = Progress::with_phases(move |phase| {
+            let seconds = std::mem::replace(&mut *locked(&since), ProcessTime::now()).elapsed();
+            let (mut phases, parts) = (locked(&shared), profile::take());
+            // A task goes through its last phases more than once.
+            if !phases.iter().any(|seen| seen.phase == phase) {
+                phases.push(Phase {
+                    kernel,
+                    phase,
+                    per_block: matches!(phase, "flags" | "moments" | "rows"),
+                    seconds: 0.0,
+                    parts: [0.0; 4],
+                });
+            }
+            for seen in phases.iter_mut().filter(|seen| seen.phase == phase) {
+                seen.seconds += seconds.as_secs_f64();
+                seen.parts = std::array::from_fn(|kind| seen.parts[kind] + parts[kind]);
+            }
+        });
+        Self { progress, phases }
+    }
+
+    pub fn phases(&self) -> Vec<Phase> {
+        locked(&self.phases).clone()
+    }
+}
+
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 pub fn phases(schema: &Schema, shards: &[Arc<Shard>]) -> Result<Vec<Phase>> {
@@ -33,46 +76,19 @@ pub fn phases(schema: &Schema, shards: &[Arc<Shard>]) -> Result<Vec<Phase>> {
         .iter()
         .map(read)
         .collect::<Result<_>>()?;
-    let phases = Arc::new(Mutex::new((Vec::<Phase>::new(), ProcessTime::now())));
     profile::start();
+    let mut phases = Vec::new();
     for kernel in Kernel::available().into_iter().rev() {
-        let shared = phases.clone();
-        let progress = &Progress::with_phases(move |phase| {
-            let (phases, since) = &mut *shared.lock().unwrap_or_else(PoisonError::into_inner);
-            let seconds = std::mem::replace(since, ProcessTime::now())
-                .elapsed()
-                .as_secs_f64();
-            let (kernel, parts) = (kernel.name(), profile::take());
-            // A large task goes through its last two phases more than once.
-            match phases
-                .iter_mut()
-                .find(|seen| (seen.kernel, seen.phase) == (kernel, phase))
-            {
-                None => phases.push(Phase {
-                    kernel,
-                    phase,
-                    seconds,
-                    parts,
-                }),
-                Some(seen) => {
-                    seen.seconds += seconds;
-                    seen.parts = std::array::from_fn(|kind| seen.parts[kind] + parts[kind]);
-                }
-            }
-        });
-        let evaluator = &Tuned::new(&keys, kernel);
+        let stopwatch = Stopwatch::start(kernel.name());
         let scan = Scan {
-            evaluator,
+            evaluator: &Tuned::new(&keys, kernel),
             schema,
             plan: &plan,
-            progress,
+            progress: &stopwatch.progress,
         };
         let (flagged, total) = scan.flag(shards, &query)?;
         scan.select(flagged, &vec![None; total.len()])?;
+        phases.extend(stopwatch.phases());
     }
-    Ok(phases
-        .lock()
-        .unwrap_or_else(PoisonError::into_inner)
-        .0
-        .clone())
+    Ok(phases)
 }

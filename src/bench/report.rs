@@ -15,6 +15,8 @@ pub struct Report {
     pub threads: usize,
     pub kernel: &'static str,
     pub ntt_seconds: f64,
+    /// What the first query uploaded, before any was timed.
+    pub key_bytes: u64,
     pub queries: Vec<Measurement>,
     pub baseline: Option<Baseline>,
     pub profile: Vec<Phase>,
@@ -59,7 +61,12 @@ impl Report {
             out,
             "{rows} rows of {row_bytes} bytes; workers: {workers}; threads: {threads}; kernel: {kernel}"
         )?;
-        writeln!(out, "one NTT-time: {:.1} µs\n", self.ntt_seconds * 1e6)?;
+        writeln!(
+            out,
+            "one NTT-time: {:.1} µs; keys, uploaded once: {} bytes\n",
+            self.ntt_seconds * 1e6,
+            self.key_bytes
+        )?;
         let header = [
             "query",
             "matches",

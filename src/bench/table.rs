@@ -9,7 +9,6 @@ use hushql_common::shard::{DEFAULT_SHARD_ROWS, Table};
 
 use super::Result;
 
-/// The abort comes late because the memory that its fresh keys took stays with the process.
 pub const NAMES: [&str; 9] = [
     "equality",
     "and",

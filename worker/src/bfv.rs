@@ -1,7 +1,7 @@
 //! The BFV circuit as a worker's engine.
 
 use bytes::Bytes;
-use hushql_circuit::{Error, server};
+use hushql_circuit::server;
 use hushql_common::plan::{Output, Plan};
 use hushql_common::schema::Schema;
 use hushql_common::wire::Failure;
@@ -24,7 +24,7 @@ impl Engine for Bfv {
     fn check_query(&self, schema: &Schema, plan: &Plan, query: &[Bytes]) -> Result<(), Failure> {
         server::check_query(schema, plan, query)
             .map(drop)
-            .map_err(failure)
+            .map_err(Failure::from)
     }
 
     fn selects(&self, plan: &Plan) -> bool {
@@ -36,7 +36,7 @@ impl Engine for Bfv {
     }
 
     fn run_membership(&self, job: Job<Self>, probe: &Bytes) -> Result<Vec<Bytes>, Failure> {
-        task(job).run_membership(probe).map_err(failure)
+        task(job).run_membership(probe).map_err(Failure::from)
     }
 
     fn run_match(
@@ -44,7 +44,7 @@ impl Engine for Bfv {
         job: Job<Self>,
         query: &[Bytes],
     ) -> Result<(server::Matched, Vec<Bytes>), Failure> {
-        task(job).run_match(query).map_err(failure)
+        task(job).run_match(query).map_err(Failure::from)
     }
 
     fn truncate(
@@ -52,11 +52,11 @@ impl Engine for Bfv {
         matched: server::Matched,
         plan: Plan,
     ) -> Result<(server::Matched, Vec<Bytes>), Failure> {
-        matched.rearrange(plan).map_err(failure)
+        matched.rearrange(plan).map_err(Failure::from)
     }
 
     fn select(&self, matched: server::Matched, offset: &[Bytes]) -> Result<Vec<Bytes>, Failure> {
-        matched.select(offset).map_err(failure)
+        matched.select(offset).map_err(Failure::from)
     }
 }
 
@@ -85,13 +85,5 @@ fn task(
         plan,
         shards,
         progress,
-    }
-}
-
-fn failure(error: Error) -> Failure {
-    match error {
-        Error::Refused(_) => Failure::refused(error),
-        Error::Invalid(_) => Failure::invalid(error),
-        _ => Failure::internal(error),
     }
 }

@@ -67,12 +67,16 @@ impl<E: Evaluator> Flags<'_, E> {
                     bits.mark(block, term / 8, slots, |byte| byte & 1 << (term % 8) != 0);
                 };
                 self.progress.step(0.0)?;
-                let shared = e.diagonal_sums(&orbit, blocks.len(), &diagonal);
+                let shared = e.reduced_sums(&orbit, 1, blocks.len(), &diagonal);
                 sums.par_iter_mut()
                     .zip(shared)
-                    .try_for_each(|(sum, shared)| {
+                    .try_for_each(|(sum, mut shared)| {
                         (self.progress).step(progress::FLAGS * share / self.blocks.len() as f64)?;
-                        *sum = rank::add(e, Some(is_full(e, shared, code.digits)), sum.as_ref());
+                        *sum = rank::add(
+                            e,
+                            Some(is_full(e, shared.remove(0), code.digits)),
+                            sum.as_ref(),
+                        );
                         Result::Ok(())
                     })?;
             }

@@ -19,12 +19,9 @@ impl<V> Link<V> {
         let Some(factor) = &self.factor else {
             return self;
         };
-        let term = match (
-            inner.term.map(|inner| e.multiply(factor, &inner)),
-            self.term,
-        ) {
-            (Some(product), Some(term)) => Some(e.reduce(&e.add(&product, &term))),
-            (Some(product), None) => Some(e.reduce(&product)),
+        let term = match (inner.term, self.term) {
+            (Some(inner), Some(term)) => Some(e.reduce(&e.multiply_add(factor, &inner, 1, &term))),
+            (Some(inner), None) => Some(e.reduce(&e.multiply(factor, &inner))),
             (None, term) => term,
         };
         Self {

@@ -4,6 +4,7 @@
 //! with T_j(v − 1) is "less or equal". NULLs and padding meet only zeros, so are never less.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use hushql_common::filter::{Condition, Constant};
 use hushql_common::plan::Code;
@@ -12,14 +13,14 @@ use hushql_lattice::Evaluator;
 use rayon::prelude::*;
 
 use super::logic::Link;
-use super::{Digits, Flags, MAX_ENTRIES};
+use super::{Digits, Flags};
 use crate::{Result, code, expand, progress};
 
 /// The first numbers are T_j(−1) = 1 and T_j(base − 1) = 0, which all digits share.
 const EXTRA: usize = 2;
 
 /// Blocks that share one pass over the expanded query, which is too large for any cache.
-const BATCH: usize = 4;
+const BATCH: usize = 8;
 
 /// The numbers that the client sends for one bound.
 pub(crate) fn count(code: Code) -> usize {
@@ -52,27 +53,20 @@ impl<E: Evaluator> Flags<'_, E> {
         code: Code,
         query: &[E::Vector],
     ) -> Result<Vec<E::Vector>> {
-        let (e, entries, share) = (self.e, count(code), self.share_of_a_constant());
-        let bounds: Vec<_> = query.chunks(expand::ciphertexts(entries)).collect();
+        let (e, share) = (self.e, self.share_of_a_constant());
         let mut flags: Vec<Option<E::Vector>> = vec![None; self.blocks.len()];
-        // Bounds that are expanded together share the plaintexts.
-        for together in bounds.chunks(MAX_ENTRIES / entries) {
-            let expand = |packed: &&[_]| {
-                expand::expand(
-                    e,
-                    packed,
-                    entries,
-                    self.progress,
-                    progress::EXPANSION * share,
-                )
-            };
-            let expanded: Vec<_> = together.par_iter().map(expand).collect::<Result<_>>()?;
+        for bound in query.chunks(expand::ciphertexts(count(code))) {
+            let entries = expand::expand(
+                e,
+                bound,
+                count(code),
+                self.progress,
+                progress::EXPANSION * share,
+            )?;
+            let thresholds = e.terms(by_digit(code, entries), self.expected_blocks);
             self.progress.ended("expansion");
-            let batches = flags
-                .par_chunks_mut(BATCH)
-                .zip(self.blocks.par_chunks(BATCH));
-            batches.try_for_each(|(flags, blocks)| {
-                let part = (together.len() * blocks.len()) as f64 / self.blocks.len() as f64;
+            for (flags, blocks) in flags.chunks_mut(BATCH).zip(self.blocks.chunks(BATCH)) {
+                let part = blocks.len() as f64 / self.blocks.len() as f64;
                 self.progress.step(progress::FLAGS * share * part)?;
                 let of_block = |index: usize| {
                     code::of_block(
@@ -84,62 +78,67 @@ impl<E: Evaluator> Flags<'_, E> {
                     )
                 };
                 let digits = Digits::new(blocks.len(), &of_block);
-                let links = compare(e, &digits, code, &expanded, 0..code.digits as usize);
-                for (index, below) in links.into_iter().flat_map(|link| link.term).enumerate() {
-                    let flag = &mut flags[index / together.len()];
+                let links = compare(e, &digits, &thresholds, 0..thresholds.len());
+                for (flag, below) in flags
+                    .iter_mut()
+                    .zip(links.into_iter().flat_map(|link| link.term))
+                {
                     *flag = Some(match flag {
                         Some(below_first) => e.sub(&below, below_first),
                         None => below,
                     });
                 }
-                Result::Ok(())
-            })?;
+            }
             self.progress.ended("flags");
         }
         Ok(flags.into_iter().flatten().collect())
     }
 }
 
-/// (equal, less) over these digits, by block and then bound. Nobody needs the lowest's equal.
+/// Each digit's T_j(−1), …, T_j(base − 1). Nobody needs the lowest's "equal", so it starts at T_0(0).
+fn by_digit<V>(code: Code, entries: Vec<V>) -> Vec<Vec<Arc<V>>> {
+    let entries: Vec<_> = entries.into_iter().map(Arc::new).collect();
+    let digit = |(position, own): (usize, &[Arc<V>])| {
+        [&entries[..position.min(1)], own, &entries[1..EXTRA]].concat()
+    };
+    entries[EXTRA..]
+        .chunks(code.base as usize - 1)
+        .enumerate()
+        .map(digit)
+        .collect()
+}
+
+/// (equal, less) over these digits, by block.
 fn compare<E: Evaluator>(
     e: &E,
     digits: &Digits,
-    code: Code,
-    bounds: &[Vec<E::Vector>],
+    thresholds: &[E::Terms],
     positions: Range<usize>,
 ) -> Vec<Link<E::Vector>> {
     if positions.len() > 1 {
         let middle = positions.start + positions.len().div_ceil(2);
-        let low = compare(e, digits, code, bounds, positions.start..middle);
-        let high = compare(e, digits, code, bounds, middle..positions.end);
+        let low = compare(e, digits, thresholds, positions.start..middle);
+        let high = compare(e, digits, thresholds, middle..positions.end);
         return high
             .into_par_iter()
             .zip(low)
             .map(|(high, low)| high.after(e, low))
             .collect();
     }
-    let (position, base) = (positions.start, code.base as usize);
-    let rows_each = if position == 0 { 1 } else { 2 };
-    let mut rows: Vec<Vec<_>> = Vec::new();
-    for entries in bounds {
-        let thresholds = &entries[EXTRA + position * (base - 1)..][..base - 1];
-        let less = thresholds.iter().chain([&entries[1]]).collect();
-        let at_most = [&entries[0]].into_iter().chain(thresholds).collect();
-        rows.extend([less, at_most].into_iter().take(rows_each));
-    }
+    let position = positions.start;
     let indicators = |block: usize, value: usize, slots: &mut [u32]| {
         digits.mark(block, position, slots, |digit| digit == value as u8);
     };
-    let sums: Vec<_> = e
-        .products(&rows, digits.blocks(), &indicators)
-        .into_iter()
-        .flatten()
-        .collect();
-    let link = |sums: &[E::Vector]| Link {
-        factor: sums
-            .get(1)
-            .map(|at_most| e.reduce(&e.sub(at_most, &sums[0]))),
-        term: Some(e.reduce(&sums[0])),
+    let link = |mut sums: Vec<E::Vector>| {
+        let (less, at_most) = (sums.pop(), sums.pop());
+        Link {
+            factor: at_most
+                .zip(less.as_ref())
+                .map(|(at_most, less)| e.sub(&at_most, less)),
+            term: less,
+        }
     };
-    sums.par_chunks(rows_each).map(link).collect()
+    let windows = 1 + position.min(1);
+    let sums = e.reduced_sums(&thresholds[position], windows, digits.blocks(), &indicators);
+    sums.into_par_iter().map(link).collect()
 }

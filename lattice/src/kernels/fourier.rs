@@ -65,10 +65,11 @@ impl Vectors {
     }
 
     /// The spectra of Σ_term ciphertext·plaintext, by column and prime. The ciphertexts are by
-    /// prime, and the plaintexts by column.
+    /// prime, from term `first` on, and the plaintexts by column.
     pub(crate) fn multiply(
         self,
         ciphertexts: &[Spectra],
+        first: usize,
         plaintexts: &[Spectra],
     ) -> Vec<[Limb; HALVES]> {
         let mut sums: Vec<_> = (0..plaintexts.len() * ciphertexts.len())
@@ -89,6 +90,7 @@ impl Vectors {
             .for_each(|(index, out)| {
                 let work = Multiply {
                     ciphertexts,
+                    first_term: first,
                     plaintexts,
                     span: index * STRETCH..(index + 1) * STRETCH,
                     out,
@@ -173,6 +175,7 @@ type Stretch<'a> = [&'a mut [u64]; 2];
 struct Multiply<'a, 'b> {
     /// By prime: [`HALVES`] spectra for each term.
     ciphertexts: &'a [Spectra],
+    first_term: usize,
     /// By column: a spectrum for each term.
     plaintexts: &'a [Spectra],
     /// The complex numbers in the stretch.
@@ -203,7 +206,7 @@ impl Multiply<'_, '_> {
         );
         for (at, tile) in (self.span.start / W..self.span.end / W).enumerate() {
             for (prime, ciphertexts) in self.ciphertexts.iter().enumerate() {
-                let terms = ciphertexts.tile::<W>(tile).as_chunks::<HALVES>().0;
+                let terms = &ciphertexts.tile::<W>(tile).as_chunks::<HALVES>().0[self.first_term..];
                 let upcoming = match self.ciphertexts.get(prime + 1) {
                     Some(next) => next.tile::<W>(tile).as_ptr(),
                     None => (self.ciphertexts[0].tile::<W>(tile).as_ptr_range()).end,

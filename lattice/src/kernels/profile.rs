@@ -119,7 +119,7 @@ fn fourier_workloads(kernel: Kernel, plain: &[i32], pair: [&[u64]; 2]) -> Vec<Wo
         ),
         (
             "spectral products 2 × 8 terms",
-            Box::new(move || drop(vectors.multiply(&ciphertexts, &plaintexts))),
+            Box::new(move || drop(vectors.multiply(&ciphertexts, 0, &plaintexts))),
         ),
     ]
 }

@@ -25,11 +25,7 @@ impl Spectra {
     /// Their contents are stale, and must be overwritten.
     pub fn new(count: usize) -> Self {
         let bytes = count * size_of::<[u64; SLOTS]>();
-        let mut spare = spare();
-        let recycled = spare.iter().rposition(|memory| memory.len() == bytes);
-        let memory = recycled
-            .map(|index| spare.remove(index))
-            .unwrap_or_else(|| {
+        let memory = recycled(bytes).unwrap_or_else(|| {
                 let memory = MmapMut::map_anon(bytes)
                     .unwrap_or_else(|_| handle_alloc_error(Layout::new::<[u64; SLOTS]>()));
                 // Without huge pages it is only slower.
@@ -79,6 +75,19 @@ impl Spectra {
         }
         d.fence();
     }
+}
+
+/// A spare mapping of this size. Failing that, spares of other sizes make room for a new one.
+fn recycled(bytes: usize) -> Option<MmapMut> {
+    let mut spare = spare();
+    if let Some(index) = spare.iter().rposition(|memory| memory.len() == bytes) {
+        return Some(spare.remove(index));
+    }
+    let mut freed = 0;
+    while freed < bytes && !spare.is_empty() {
+        freed += spare.remove(0).len();
+    }
+    None
 }
 
 fn spare() -> MutexGuard<'static, Vec<MmapMut>> {

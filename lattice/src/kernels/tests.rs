@@ -178,7 +178,7 @@ fn spectra_give_the_portable_kernels_products_exactly() {
                 vectors.put_plain(spectra, term, plain);
             }
         }
-        let sums = vectors.multiply(&ciphertexts, &plaintexts).into_iter();
+        let sums = vectors.multiply(&ciphertexts, 0, &plaintexts).into_iter();
         let found = sums.map(|sum| vectors.joined(0, sum).map(|limb| limb.to_vec()));
         assert!(found.eq(expected.clone()));
     }

@@ -13,7 +13,7 @@ use fhe_traits::FheEncrypter;
 use num_bigint::BigUint;
 
 use super::{SecretKey, decrypted, encoded, parameters, rotation_key, stride};
-use crate::evaluator::{Adder, Evaluator, Fill, reduced_products, rotations};
+use crate::evaluator::{Adder, Evaluator, Fill, reduced_products};
 use crate::params::{ERROR_VARIANCE, ORBIT, PRIMES, SLOTS};
 use crate::ring::filled;
 use crate::{Result, field};
@@ -113,7 +113,7 @@ impl Adder for Library {
 }
 
 impl Evaluator for Library {
-    type Orbit = Vec<LibraryVector>;
+    type Terms = Vec<Arc<LibraryVector>>;
 
     fn primes(&self, a: &LibraryVector) -> usize {
         a.ciphertext[0].ctx().moduli().len()
@@ -173,17 +173,18 @@ impl Evaluator for Library {
         (0..columns).map(column).collect()
     }
 
-    fn orbit(&self, vectors: &[LibraryVector], period: usize, _: usize) -> Vec<LibraryVector> {
-        rotations(self, vectors, period)
+    fn terms(&self, lists: Vec<Self::Terms>, _: usize) -> Vec<Self::Terms> {
+        lists
     }
 
-    fn diagonal_sums(
+    fn reduced_sums(
         &self,
-        orbit: &Vec<LibraryVector>,
+        terms: &Self::Terms,
+        windows: usize,
         columns: usize,
         fill: Fill,
-    ) -> Vec<LibraryVector> {
-        reduced_products(self, orbit, columns, fill)
+    ) -> Vec<Vec<LibraryVector>> {
+        reduced_products(self, terms, windows, columns, fill)
     }
 
     fn reduce(&self, a: &LibraryVector) -> LibraryVector {

@@ -99,12 +99,10 @@ impl SecretKey {
 
     /// New public keys for a server; see [`EvaluationKeys`](crate::EvaluationKeys).
     pub fn evaluation_keys(&self) -> Result<Vec<u8>> {
-        // The library needs a gigabyte for this. On threads of its own, with the one thing that
-        // lasts allocated here, that memory is free for the threads that come after them.
         let mut writer = Writer::new(Kind::EvaluationKeys);
-        std::thread::scope(|scope| {
-            joined(scope.spawn(|| self.write_evaluation_keys(&mut writer)))
-        })?;
+        self.write_evaluation_keys(&mut writer)?;
+        // The library needed a gigabyte for this.
+        crate::kernels::memory::release_freed();
         Ok(writer.0)
     }
 

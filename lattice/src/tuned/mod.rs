@@ -7,20 +7,21 @@
 
 mod basis;
 mod keys;
-mod orbit;
 mod products;
 mod scale;
 mod serial;
 mod switch;
+mod terms;
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use rayon::prelude::*;
 
 pub use keys::EvaluationKeys;
-pub use orbit::Orbit;
-pub(crate) use orbit::suits_spectra;
 pub(crate) use scale::Scale;
+pub use terms::Terms;
+pub(crate) use terms::suits_spectra;
 
 use basis::Form;
 
@@ -91,15 +92,13 @@ impl Keyless {
         assert!(a.polynomials.len() == 2 && b.polynomials.len() == 2);
         let scale = a.scale.product(b.scale);
         let plus = plus.map(|(k, c)| (c.scale.times(k).multiplier_to(scale), c));
+        let primes = (a.primes().min(b.primes())).min(plus.map_or(usize::MAX, |(_, c)| c.primes()));
         let limbs = |prime| {
             let plus = plus.map(|(k, c)| (Modulus::of(prime).residue(k), c.pair(prime)));
             let [c0, c1, c2] = self.0.tensor(prime, [a.pair(prime), b.pair(prime)], plus);
             (c0, (c1, c2))
         };
-        let (c0, (c1, c2)) = (0..a.primes().min(b.primes()))
-            .into_par_iter()
-            .map(limbs)
-            .collect();
+        let (c0, (c1, c2)) = (0..primes).into_par_iter().map(limbs).collect();
         Ciphertext {
             polynomials: vec![c0, c1, c2],
             scale,
@@ -152,7 +151,7 @@ impl Adder for Tuned<'_> {
 }
 
 impl Evaluator for Tuned<'_> {
-    type Orbit = Orbit;
+    type Terms = Terms;
 
     fn primes(&self, a: &Ciphertext) -> usize {
         a.primes()
@@ -226,12 +225,22 @@ impl Evaluator for Tuned<'_> {
         products::products(self.keyless.0, rows, columns, fill)
     }
 
-    fn orbit(&self, vectors: &[Ciphertext], period: usize, columns: usize) -> Orbit {
-        Orbit::new(self, vectors, period, columns)
+    fn terms(&self, lists: Vec<Vec<Arc<Ciphertext>>>, columns: usize) -> Vec<Terms> {
+        Terms::of_lists(self, lists, columns)
     }
 
-    fn diagonal_sums(&self, orbit: &Orbit, columns: usize, fill: Fill) -> Vec<Ciphertext> {
-        orbit.sums(self, columns, fill)
+    fn orbit(&self, vectors: &[Ciphertext], period: usize, columns: usize) -> Terms {
+        Terms::of_rotations(self, vectors, period, columns)
+    }
+
+    fn reduced_sums(
+        &self,
+        terms: &Terms,
+        windows: usize,
+        columns: usize,
+        fill: Fill,
+    ) -> Vec<Vec<Ciphertext>> {
+        terms.sums(self, windows, columns, fill)
     }
 
     fn reduce(&self, a: &Ciphertext) -> Ciphertext {

@@ -1,0 +1,164 @@
+//! An expanded query, held in the form that is cheapest for the blocks that it will meet.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::basis::Form;
+use super::{Ciphertext, Scale, Tuned};
+use crate::evaluator::{Fill, reduced_products, rotations};
+use crate::kernels::{HALVES, MAX_TERMS, Spectra, Vectors};
+use crate::params::{Gadget, SLOTS};
+use crate::{field, ring};
+
+/// With fewer sums, or fewer terms in each, making the spectra costs more than they save.
+const FEWEST_COLUMNS: usize = 4;
+const FEWEST_TERMS: usize = 8;
+
+/// The most spectra for one constant: 768 MiB, twice what its ciphertexts take.
+const MOST_SPECTRA: usize = 6144;
+
+/// Whether lists of these lengths are held as spectra, where the kernel has them.
+pub(crate) fn suits_spectra(
+    mut lengths: impl Iterator<Item = usize> + Clone,
+    primes: usize,
+    columns: usize,
+) -> bool {
+    columns >= FEWEST_COLUMNS
+        && lengths.clone().sum::<usize>() * primes * HALVES <= MOST_SPECTRA
+        && lengths.all(|length| (FEWEST_TERMS..=MAX_TERMS).contains(&length))
+}
+
+/// See [`Evaluator::Terms`](crate::Evaluator::Terms).
+pub struct Terms(Held);
+
+enum Held {
+    Ciphertexts(Vec<Arc<Ciphertext>>),
+    Spectra(Spectral),
+}
+
+struct Spectral {
+    vectors: Vectors,
+    count: usize,
+    scale: Scale,
+    by_prime: Vec<Spectra>,
+}
+
+impl Terms {
+    pub(super) fn of_lists(
+        e: &Tuned,
+        lists: Vec<Vec<Arc<Ciphertext>>>,
+        columns: usize,
+    ) -> Vec<Self> {
+        let suits = suits_spectra(lists.iter().map(Vec::len), lists[0][0].primes(), columns);
+        let held = |list: Vec<Arc<Ciphertext>>| match e.keyless.0.vectors().filter(|_| suits) {
+            Some(vectors) => {
+                let mut spectral = Spectral::like(vectors, &list[0], list.len());
+                for (term, a) in list.into_iter().enumerate() {
+                    spectral.put(term, &in_coefficients(e, &a));
+                }
+                Self(Held::Spectra(spectral))
+            }
+            None => Self(Held::Ciphertexts(list)),
+        };
+        lists.into_iter().map(held).collect()
+    }
+
+    pub(super) fn of_rotations(
+        e: &Tuned,
+        firsts: &[Ciphertext],
+        period: usize,
+        columns: usize,
+    ) -> Self {
+        let primes = firsts[0].primes();
+        let suits = suits_spectra(std::iter::once(period), primes, columns);
+        let (Some(vectors), [first], true) = (e.keyless.0.vectors(), firsts, suits) else {
+            return Self(Held::Ciphertexts(rotations(e, firsts, period)));
+        };
+        // The rotations stay in coefficients, which is what both the next one and the spectra read.
+        let key = e.keys.rotation(1, Gadget::longest_rotation(1, primes).1);
+        let (mut spectral, mut a) = (
+            Spectral::like(vectors, first, period),
+            in_coefficients(e, first),
+        );
+        spectral.put(0, &a);
+        for term in 1..period {
+            let turned = Ciphertext::build(2, primes, a.scale, |index, prime| {
+                ring::coefficients_rotated(prime, a.limb(index, prime))
+            });
+            a = e.keyless.switched(key, &turned, Form::Coefficients, primes);
+            spectral.put(term, &a);
+        }
+        Self(Held::Spectra(spectral))
+    }
+
+    pub(super) fn sums(
+        &self,
+        e: &Tuned,
+        windows: usize,
+        columns: usize,
+        fill: Fill,
+    ) -> Vec<Vec<Ciphertext>> {
+        match &self.0 {
+            Held::Ciphertexts(terms) => reduced_products(e, terms, windows, columns, fill),
+            Held::Spectra(spectral) => spectral.sums(e, windows, columns, fill),
+        }
+    }
+}
+
+fn in_coefficients(e: &Tuned, a: &Ciphertext) -> Ciphertext {
+    Ciphertext::build(2, a.primes(), a.scale, |index, prime| {
+        (e.keyless.0).backward(prime, (1, a.limb(index, prime)), 0, &[])
+    })
+}
+
+impl Spectral {
+    /// Room for `count` terms that were made as this one was.
+    fn like(vectors: Vectors, a: &Ciphertext, count: usize) -> Self {
+        Self {
+            vectors,
+            count,
+            scale: a.scale,
+            by_prime: (0..a.primes())
+                .map(|_| Spectra::new(HALVES * count))
+                .collect(),
+        }
+    }
+
+    /// Keeps a term, from its coefficients.
+    fn put(&mut self, term: usize, a: &Ciphertext) {
+        assert!(a.scale == self.scale && a.primes() == self.by_prime.len());
+        let by_prime = self.by_prime.par_iter_mut().enumerate();
+        by_prime.for_each(|(prime, spectra)| {
+            self.vectors.put_pair(spectra, term, prime, a.pair(prime))
+        });
+    }
+
+    fn sums(&self, e: &Tuned, windows: usize, columns: usize, fill: Fill) -> Vec<Vec<Ciphertext>> {
+        let plaintexts = |column| {
+            let mut spectra = Spectra::new(self.count + 1 - windows);
+            for term in 0..self.count + 1 - windows {
+                let coefficients = ring::encode_times_n(fill, column, term);
+                self.vectors.put_plain(&mut spectra, term, &coefficients);
+            }
+            spectra
+        };
+        let plaintexts: Vec<_> = (0..columns).into_par_iter().map(plaintexts).collect();
+        let reduced = |by_prime: Vec<_>| {
+            let joined = |(prime, halves)| self.vectors.joined(prime, halves).into();
+            let (first, second) = by_prime.into_iter().enumerate().map(joined).unzip();
+            let sum = Ciphertext {
+                polynomials: vec![first, second],
+                scale: self.scale.times(field::div(1, SLOTS as u32)),
+            };
+            e.keyless.rescaled(&sum, Form::Coefficients)
+        };
+        let mut by_column = vec![Vec::new(); columns];
+        for window in 0..windows {
+            let sums = self.vectors.multiply(&self.by_prime, window, &plaintexts);
+            let sums = sums.into_par_iter().chunks(self.by_prime.len());
+            (by_column.par_iter_mut().zip(sums)).for_each(|(all, sums)| all.push(reduced(sums)));
+        }
+        by_column
+    }
+}
