@@ -43,8 +43,7 @@ impl Packing {
 
 /// The vector that holds the sums of at most `width` terms, which were made the same way.
 pub(crate) fn pack<E: Evaluator>(e: &E, terms: Vec<E::Vector>, width: usize) -> E::Vector {
-    let readied = terms.into_iter().map(|term| e.before_summing(term, width));
-    merged(e, readied.collect(), 1, width)
+    merged(e, terms, 1, width)
 }
 
 /// Σ X^(spacing·j)·term_j, with each term summed over the rotations by fewer than ORBIT/spacing steps.
@@ -55,7 +54,7 @@ fn merged<E: Evaluator>(
     width: usize,
 ) -> E::Vector {
     if spacing == width {
-        return terms.swap_remove(0);
+        return e.before_summing(terms.swap_remove(0), width);
     }
     let (mut even, mut odd) = (Vec::new(), Vec::new());
     for (index, term) in terms.into_iter().enumerate() {

@@ -252,3 +252,19 @@ fn on_ciphertexts_with_lists_nulls_and_no_constants() {
         case(&mut rng, 300, filter, Some(300)).holds_encrypted();
     }
 }
+
+/// A task holds a query as spectra only from four blocks on, and for long digits.
+#[test]
+fn on_ciphertexts_with_enough_blocks_for_spectra() {
+    let filter = Filter::Any(vec![Filter::equal(TAG), condition(NARROW, Test::Below)]);
+    let mut case = case(
+        &mut ChaCha8Rng::seed_from_u64(8),
+        3 * SLOTS + 1,
+        filter,
+        None,
+    );
+    let codes = [(64, 10), (10, 10)].map(|(base, digits)| Code { base, digits });
+    (case.plan.codes, case.plan.primes) = (codes.into(), 9);
+    assert!((10_000..40_000).contains(&case.matching().len()));
+    case.holds_encrypted();
+}

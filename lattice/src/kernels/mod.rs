@@ -22,6 +22,7 @@ mod modular;
 mod portable;
 pub mod profile;
 mod spectra;
+mod spectral_sums;
 #[cfg(test)]
 mod tests;
 mod transform;

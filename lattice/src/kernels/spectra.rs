@@ -26,13 +26,13 @@ impl Spectra {
     pub fn new(count: usize) -> Self {
         let bytes = count * size_of::<[u64; SLOTS]>();
         let memory = recycled(bytes).unwrap_or_else(|| {
-                let memory = MmapMut::map_anon(bytes)
-                    .unwrap_or_else(|_| handle_alloc_error(Layout::new::<[u64; SLOTS]>()));
-                // Without huge pages it is only slower.
-                #[cfg(target_os = "linux")]
-                let _ = memory.advise(memmap2::Advice::HugePage);
-                memory
-            });
+            let memory = MmapMut::map_anon(bytes)
+                .unwrap_or_else(|_| handle_alloc_error(Layout::new::<[u64; SLOTS]>()));
+            // Without huge pages it is only slower.
+            #[cfg(target_os = "linux")]
+            let _ = memory.advise(memmap2::Advice::HugePage);
+            memory
+        });
         Self {
             memory: Some(memory),
             count,
@@ -50,13 +50,13 @@ impl Spectra {
         &words.as_chunks().0.as_chunks().0[index * self.count..][..self.count]
     }
 
-    /// Keeps a spectrum, which has its real parts first.
+    /// Keeps spectra from `first` on. Each has its real parts before its imaginary ones.
     #[inline(always)]
     pub(super) fn write<D: Doubles<W>, const W: usize>(
         &mut self,
         d: D,
-        index: usize,
-        spectrum: &[[u64; W]],
+        first: usize,
+        spectra: &[&mut [[u64; W]]],
     ) {
         let words: &mut [u64] =
             bytemuck::cast_slice_mut(self.memory.as_deref_mut().unwrap_or_default());
@@ -66,11 +66,12 @@ impl Spectra {
             .as_chunks_mut::<2>()
             .0
             .chunks_mut(self.count);
-        let (real, imaginary) = spectrum.split_at(spectrum.len() / 2);
-        for ((tile, real), imaginary) in tiles.zip(real).zip(imaginary) {
-            for (to, part) in tile[index].iter_mut().zip([real, imaginary]) {
-                // SAFETY: a mapping starts on a page, and `to` is a whole number of vectors in.
-                unsafe { d.stream(d.load(part), to) };
+        for (index, tile) in tiles.enumerate() {
+            for (to, spectrum) in tile[first..].iter_mut().zip(spectra) {
+                for (to, at) in to.iter_mut().zip([index, index + SLOTS / 2 / W]) {
+                    // SAFETY: a mapping starts on a page, and `to` is a whole number of vectors in.
+                    unsafe { d.stream(d.load(&spectrum[at]), to) };
+                }
             }
         }
         d.fence();

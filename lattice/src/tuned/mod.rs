@@ -68,6 +68,15 @@ impl Ciphertext {
         }
     }
 
+    /// From each prime's limbs of both polynomials.
+    fn of_pairs(pairs: impl IntoIterator<Item = [Limb; 2]>, scale: Scale) -> Self {
+        let (first, second) = pairs.into_iter().map(<(_, _)>::from).unzip();
+        Self {
+            polynomials: vec![first, second],
+            scale,
+        }
+    }
+
     fn limb(&self, polynomial: usize, prime: usize) -> &[u64] {
         &self.polynomials[polynomial][prime]
     }
@@ -274,6 +283,9 @@ impl Evaluator for Tuned<'_> {
     }
 
     fn before_summing(&self, a: Ciphertext, width: usize) -> Ciphertext {
+        if width == 1 {
+            return a;
+        }
         Ciphertext::build(
             2,
             a.primes(),
@@ -290,16 +302,15 @@ impl Evaluator for Tuned<'_> {
         let pair = |prime| {
             let made = || Cow::Owned(ring::monomial(prime, power));
             let monomial = ring::kept_monomial(prime, power).map_or_else(made, Cow::Borrowed);
-            self.keyless
-                .0
-                .summed(prime, &[(a.pair(prime), &monomial)])
-                .into()
+            self.keyless.0.summed(prime, &[(a.pair(prime), &monomial)])
         };
-        let (first, second) = (0..a.primes()).into_par_iter().map(pair).unzip();
-        Ciphertext {
-            polynomials: vec![first, second],
-            scale: a.scale,
-        }
+        Ciphertext::of_pairs(
+            (0..a.primes())
+                .into_par_iter()
+                .map(pair)
+                .collect::<Vec<_>>(),
+            a.scale,
+        )
     }
 }
 

@@ -70,15 +70,8 @@ fn batch(
     }
     let mut sums: Vec<_> = sums.into_iter().map(Vec::into_iter).collect();
     let mut entry = |row: &Vec<&Ciphertext>| {
-        let (first, second) = sums
-            .iter_mut()
-            .flat_map(Iterator::next)
-            .map(<(Limb, Limb)>::from)
-            .unzip();
-        Ciphertext {
-            polynomials: vec![first, second],
-            scale: row[0].scale.times(field::div(1, SLOTS as u32)),
-        }
+        let scale = row[0].scale.times(field::div(1, SLOTS as u32));
+        Ciphertext::of_pairs(sums.iter_mut().flat_map(Iterator::next), scale)
     };
     (0..columns)
         .map(|_| rows.iter().map(&mut entry).collect())

@@ -101,13 +101,10 @@ impl Keyless {
                     }
                 }
             };
-            (quotient(0), quotient(1))
+            [0, 1].map(quotient)
         };
-        let (first, second) = (0..keep).into_par_iter().map(quotients).unzip();
-        Ciphertext {
-            polynomials: vec![first, second],
-            scale: (keep..primes).fold(a.scale, Scale::after_dropping),
-        }
+        let pairs: Vec<_> = (0..keep).into_par_iter().map(quotients).collect();
+        Ciphertext::of_pairs(pairs, (keep..primes).fold(a.scale, Scale::after_dropping))
     }
 
     /// The values of Σ digit · key modulo a prime, for both halves of the key.

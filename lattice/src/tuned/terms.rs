@@ -55,7 +55,7 @@ impl Terms {
             Some(vectors) => {
                 let mut spectral = Spectral::like(vectors, &list[0], list.len());
                 for (term, a) in list.into_iter().enumerate() {
-                    spectral.put(term, &in_coefficients(e, &a));
+                    spectral.put(term, &in_coefficients(e, &a), |_, _| ());
                 }
                 Self(Held::Spectra(spectral))
             }
@@ -81,13 +81,13 @@ impl Terms {
             Spectral::like(vectors, first, period),
             in_coefficients(e, first),
         );
-        spectral.put(0, &a);
-        for term in 1..period {
-            let turned = Ciphertext::build(2, primes, a.scale, |index, prime| {
-                ring::coefficients_rotated(prime, a.limb(index, prime))
-            });
-            a = e.keyless.switched(key, &turned, Form::Coefficients, primes);
-            spectral.put(term, &a);
+        for term in 0..period {
+            let turn =
+                |prime, pair: [&[u64]; 2]| pair.map(|c| ring::coefficients_rotated(prime, c));
+            let turned = Ciphertext::of_pairs(spectral.put(term, &a, turn), a.scale);
+            if term + 1 < period {
+                a = e.keyless.switched(key, &turned, Form::Coefficients, primes);
+            }
         }
         Self(Held::Spectra(spectral))
     }
@@ -125,13 +125,19 @@ impl Spectral {
         }
     }
 
-    /// Keeps a term, from its coefficients.
-    fn put(&mut self, term: usize, a: &Ciphertext) {
+    /// Keeps a term, from its coefficients. `then` gets each prime's while they are in the cache.
+    fn put<T: Send>(
+        &mut self,
+        term: usize,
+        a: &Ciphertext,
+        then: impl Fn(usize, [&[u64]; 2]) -> T + Sync,
+    ) -> Vec<T> {
         assert!(a.scale == self.scale && a.primes() == self.by_prime.len());
-        let by_prime = self.by_prime.par_iter_mut().enumerate();
-        by_prime.for_each(|(prime, spectra)| {
-            self.vectors.put_pair(spectra, term, prime, a.pair(prime))
-        });
+        let put = |(prime, spectra)| {
+            self.vectors.put_pair(spectra, term, prime, a.pair(prime));
+            then(prime, a.pair(prime))
+        };
+        self.by_prime.par_iter_mut().enumerate().map(put).collect()
     }
 
     fn sums(&self, e: &Tuned, windows: usize, columns: usize, fill: Fill) -> Vec<Vec<Ciphertext>> {
@@ -145,12 +151,9 @@ impl Spectral {
         };
         let plaintexts: Vec<_> = (0..columns).into_par_iter().map(plaintexts).collect();
         let reduced = |by_prime: Vec<_>| {
-            let joined = |(prime, halves)| self.vectors.joined(prime, halves).into();
-            let (first, second) = by_prime.into_iter().enumerate().map(joined).unzip();
-            let sum = Ciphertext {
-                polynomials: vec![first, second],
-                scale: self.scale.times(field::div(1, SLOTS as u32)),
-            };
+            let joined = |(prime, halves)| self.vectors.joined(prime, halves);
+            let pairs = by_prime.into_iter().enumerate().map(joined);
+            let sum = Ciphertext::of_pairs(pairs, self.scale.times(field::div(1, SLOTS as u32)));
             e.keyless.rescaled(&sum, Form::Coefficients)
         };
         let mut by_column = vec![Vec::new(); columns];
