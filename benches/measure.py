@@ -4,6 +4,7 @@
 """
 import json
 import os
+import shutil
 import socket
 import statistics
 import subprocess
@@ -18,7 +19,7 @@ from typing import Any
 
 Json = dict[str, Any]
 
-BLOCK, ROWS, REPEATS, ROUNDS = 1 << 14, 1 << 20, 64, 9
+BLOCK, ROWS, REPEATS = 1 << 14, 1 << 20, 64
 SQL = "SELECT * FROM bench WHERE key = 'key-000000000000'"
 
 
@@ -96,12 +97,14 @@ class Cluster:
                 **{name: after - before[name] for name, after in self.clocks().items()}}
 
 
-def clusters(product: Product) -> list[Json]:
+def clusters(product: Product, rows: int, sizes: tuple[int, ...], rounds: int) -> list[Json]:
     """The clusters take turns, so that a busy moment falls on all alike."""
+    shutil.rmtree(product.scratch / "store", ignore_errors=True)
+    product.run("load", product.write_table(rows), "--store", product.scratch / "store")
     with ExitStack() as stack:
-        running = [Cluster(product, workers, stack) for workers in (1, 2, 4)]
-        rounds = [[cluster.query() for cluster in running] for _ in range(ROUNDS)]
-        return [{"workers": cluster.workers, "rounds": runs} for cluster, runs in zip(running, zip(*rounds))]
+        running = [Cluster(product, workers, stack) for workers in sizes]
+        found = [[cluster.query() for cluster in running] for _ in range(rounds)]
+        return [{"rows": rows, "workers": workers, "rounds": runs} for workers, runs in zip(sizes, zip(*found))]
 
 
 def measure(product: Product) -> Json:
@@ -114,8 +117,8 @@ def measure(product: Product) -> Json:
     times = [product.query_seconds("--csv", one_block) for _ in range(4)]
     # The first run makes the keys.
     figures["one_block_seconds"] = statistics.median(times[1:])
-    product.run("load", product.write_table(ROWS), "--store", product.scratch / "store")
-    figures["workers"] = clusters(product)
+    figures["workers"] = clusters(product, ROWS, sizes=(1, 2, 4), rounds=9)
+    figures["workers_on_more_rows"] = clusters(product, 4 * ROWS, sizes=(1, 2), rounds=3)
     return figures
 
 

@@ -3,6 +3,7 @@
     pip install matplotlib && python3 benches/report.py target/figures.json
 """
 import json
+import statistics
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -27,6 +28,16 @@ def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     print()
 
 
+def median(cluster: Json, name: str) -> float:
+    return float(statistics.median(run[name] for run in cluster["rounds"]))
+
+
+def speedups(alone: Json, cluster: Json, name: str) -> str:
+    """The median and the range of the ratios that were taken round by round."""
+    ratios = [one[name] / many[name] for one, many in zip(alone["rounds"], cluster["rounds"])]
+    return f"{statistics.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
+
+
 def plot(figures: Json) -> None:
     rcParams["svg.fonttype"] = "none"
     figure = Figure(figsize=(9, 3.4), layout="constrained")
@@ -35,7 +46,7 @@ def plot(figures: Json) -> None:
     left.loglog(rows, [run["queries"][0]["server_seconds"] for run in figures["rows"]], "o-")
     left.set(xlabel="rows", ylabel="server processor seconds", title="One worker")
     workers = [run["workers"] for run in figures["workers"]]
-    right.plot(workers, [run["wall_seconds"] for run in figures["workers"]], "o-")
+    right.plot(workers, [median(run, "server_seconds") for run in figures["workers"]], "o-")
     right.set(xlabel="single-thread worker processes", ylabel="wall seconds", xticks=workers, ylim=(0, None),
               title=f"2^20 rows, on {figures['rows'][0]['threads']} cores")
     for axes in (left, right):
@@ -50,10 +61,13 @@ def scaling(figures: Json) -> None:
                 f"{query['bytes_down']:,}", query["peak_bytes"] // MIB]
 
     table(["rows", "server NTT-times", "server seconds", "bytes down", "peak MiB"], [size(run) for run in figures["rows"]])
-    alone = figures["workers"][0]["wall_seconds"]
-    table(["workers", "wall seconds", "times one worker's speed", "workers' seconds", "coordinator's seconds", "a worker's peak MiB"],
-          [[run["workers"], f"{run['wall_seconds']:.1f}", f"{alone / run['wall_seconds']:.2f}", f"{run['worker_seconds']:.1f}",
-            f"{run['coordinator_seconds']:.2f}", run["worker_peak_bytes"] // MIB] for run in figures["workers"]])
+    table(["rows", "workers", "server, wall s", "times one worker's speed", "the same for the whole command", "workers' processor s",
+           "coordinator's", "a worker's peak MiB"],
+          [[f"{run['rows']:,}", run["workers"], f"{median(run, 'server_seconds'):.1f}",
+            *(speedups(runs[0], run, name) if run is not runs[0] else "" for name in ("server_seconds", "command_seconds")),
+            f"{median(run, 'worker_seconds'):.1f}", f"{median(run, 'coordinator_seconds'):.2f}",
+            run["rounds"][-1]["worker_peak_bytes"] // MIB]
+           for runs in (figures["workers"], figures["workers_on_more_rows"]) for run in runs])
     one_block = figures["one_block_seconds"]
     print(f"One block: {one_block:.2f} s, {one_block / figures['rows'][0]['ntt_seconds']:,.0f} NTT-times\n")
 
@@ -74,14 +88,14 @@ def profile(run: Json) -> None:
 
 
 def model(figures: Json) -> None:
-    """A task pays for its expansion and totals once, and for the other phases by the row."""
+    """A task pays for its expansion, totals and packing once, and for the other phases by the row."""
     run, large = figures["rows"][2], figures["rows"][-1]["queries"][0]
     phases = [phase for phase in run["profile"] if phase["kernel"] == run["kernel"]]
-    fixed = sum(phase["seconds"] for phase in phases if phase["phase"] in ("expansion", "totals"))
+    fixed = sum(phase["seconds"] for phase in phases if not phase["per_block"])
     per_row = (sum(phase["seconds"] for phase in phases) - fixed) / run["rows"]
     # The coordinator's time grows with the bytes that it adds up, which the largest table's plan has most of.
     most = figures["workers"][-1]
-    per_share = most["coordinator_seconds"] / most["workers"] * large["bytes_down"] / run["queries"][0]["bytes_down"]
+    per_share = median(most, "coordinator_seconds") / most["workers"] * large["bytes_down"] / run["queries"][0]["bytes_down"]
     on_link = (SHARE_FACTOR * large["bytes_down"] + large["bytes_up"]) / LINK_BYTES_PER_SECOND
     memory_per_row = (large["peak_bytes"] - run["queries"][0]["peak_bytes"]) / (figures["rows"][-1]["rows"] - run["rows"])
     cores = 16

@@ -3,7 +3,7 @@
 //!
 //! A sum over lanes of width W is a polynomial in X^W, so W of them fit side by side as
 //! Σ X^w·sum_w. One tree of W − 1 rotations makes both the sums and that vector (Chen, Dai, Kim
-//! and Song, *Efficient Homomorphic Conversion Between (Ring) LWE Ciphertexts*, Algorithm 2).
+//! and Song, *Efficient Homomorphic Conversion Between (Ring) LWE Ciphertexts*).
 
 use hushql_common::plan::Output;
 use hushql_common::schema::Schema;

@@ -265,6 +265,7 @@ fn on_ciphertexts_with_enough_blocks_for_spectra() {
     );
     let codes = [(64, 10), (10, 10)].map(|(base, digits)| Code { base, digits });
     (case.plan.codes, case.plan.primes) = (codes.into(), 9);
+    case.constants = vec![Some(Key::Text("abc1".into())), Some(Key::Ordinal(1 << 31))];
     assert!((10_000..40_000).contains(&case.matching().len()));
     case.holds_encrypted();
 }
