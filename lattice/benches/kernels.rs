@@ -2,6 +2,7 @@
 
 use criterion::measurement::WallTime;
 use criterion::{BenchmarkGroup, Criterion};
+use hushql_lattice::params::SLOTS;
 use hushql_lattice::secret::{Library, SecretKey};
 use hushql_lattice::{Ciphertext, EvaluationKeys, Evaluator, Kernel, Result, Tuned, profile};
 
@@ -14,7 +15,7 @@ fn main() -> Result<()> {
     let mut criterion = Criterion::default().configure_from_args();
     let secret = SecretKey::generate()?;
     let keys = EvaluationKeys::from_bytes(&secret.evaluation_keys()?)?;
-    let top = Ciphertext::from_query(&secret.encrypt(&[vec![1]], 12)?[0], 12)?;
+    let top = Ciphertext::from_query(&secret.encrypt_slots(&[1; SLOTS], 12)?, 12)?;
     for kernel in Kernel::available() {
         let mut group = criterion.benchmark_group(kernel.name());
         for (name, mut call) in profile::workloads(kernel) {
@@ -26,7 +27,7 @@ fn main() -> Result<()> {
     operations(
         &mut criterion.benchmark_group("fhe"),
         &library,
-        &library.encrypt(&[1], 12)?,
+        &library.encrypt(&[1; SLOTS], 12)?,
     );
     criterion.final_summary();
     Ok(())
