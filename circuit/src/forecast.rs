@@ -184,7 +184,7 @@ pub(crate) fn of_flags(schema: &Schema, plan: &Plan) -> Result<FlagForecast> {
     })
 }
 
-/// Runs the rest on one block, one limb and one packed vector, with the noise and the cost of all of them.
+/// Runs the rest on one block, one limb and one packed vector, with the noise and cost of all.
 pub(crate) fn of_selection(schema: &Schema, plan: &Plan, flags: FlagForecast) -> Result<Forecast> {
     let (e, progress) = (Estimate::default(), Progress::default());
     let lanes = Lanes::new(plan.layout, schema.rows, plan.salt);

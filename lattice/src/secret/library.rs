@@ -1,8 +1,9 @@
 //! The `fhe` crate's own evaluator behind our trait: the oracle for tests, and the baseline.
 //!
 //! It gets the same help as the tuned one: it drops primes at the same points, with a key for
-//! each level and rotation, and sums plaintext products lazily. It holds the secret key, to make those keys,
-//! so it is never served. Its operands are all its own, so a failure is a bug, and panics.
+//! each level and rotation, and sums plaintext products lazily. It holds the secret key, to make
+//! those keys, so it is never served. Its operands are all its own, so a failure is a bug, and
+//! panics.
 
 use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
