@@ -45,8 +45,8 @@ pub(crate) fn candidates(schema: &Schema, condition: Condition) -> Vec<Code> {
 pub(crate) fn digits(code: Code, mut rest: u128) -> impl Iterator<Item = u8> {
     (0..code.digits).map(move |_| {
         // A wide division costs several narrow ones.
-        let quotient = match u32::try_from(rest) {
-            Ok(narrow) => (narrow / code.base).into(),
+        let quotient = match u64::try_from(rest) {
+            Ok(narrow) => (narrow / u64::from(code.base)).into(),
             Err(_) => rest / u128::from(code.base),
         };
         (std::mem::replace(&mut rest, quotient) - quotient * u128::from(code.base)) as u8

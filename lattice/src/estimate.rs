@@ -9,7 +9,6 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::evaluator::{Adder, Evaluator, Fill, reduced_products};
-use crate::field;
 use crate::params::{ERROR_VARIANCE, Gadget, PLAIN, PRIMES, SECRET_VARIANCE, SLOTS};
 use crate::tuned::{Scale, suits_spectra};
 
@@ -222,7 +221,7 @@ impl Evaluator for Estimate {
         self.spend_time(ENCODING * plaintexts as f64);
         let sum = |row: &Vec<&Noise>| {
             let squares: f64 = row.iter().map(|term| term.bound.powi(2)).sum();
-            let scale = row[0].scale.times(field::div(1, SLOTS as u32));
+            let scale = row[0].scale.after_plaintext();
             Noise { scale, ..*row[0] }.with(T * (squares * N / 12.0).sqrt())
         };
         vec![rows.iter().map(sum).collect(); columns]

@@ -4,6 +4,7 @@
 //! slots of a plaintext are the positions of its transform modulo t. So a polynomial in X^w has
 //! equal slots in each run of w, and rotations by multiples of 64/w steps keep to those runs.
 
+use std::borrow::Cow;
 use std::sync::{LazyLock, OnceLock};
 use std::time::Instant;
 
@@ -27,8 +28,20 @@ static EXPONENTS: LazyLock<Vec<u16>> = LazyLock::new(|| {
         .collect()
 });
 
-/// The values of X^power.
-pub(crate) fn monomial(prime: usize, power: usize) -> Limb {
+/// The values of X^power. Those that packing uses again and again are kept.
+pub(crate) fn monomial(prime: usize, power: usize) -> Cow<'static, Limb> {
+    static KEPT: [[OnceLock<Limb>; ORBIT.ilog2() as usize]; 2] =
+        [const { [const { OnceLock::new() }; _] }; _];
+    let made = || new_monomial(prime, power);
+    match KEPT.get(prime) {
+        Some(kept) if power.is_power_of_two() && power < ORBIT => {
+            Cow::Borrowed(kept[power.ilog2() as usize].get_or_init(made))
+        }
+        _ => Cow::Owned(made()),
+    }
+}
+
+fn new_monomial(prime: usize, power: usize) -> Limb {
     static POWERS: [OnceLock<Vec<u64>>; PRIMES.len()] = [const { OnceLock::new() }; _];
     let powers = POWERS[prime].get_or_init(|| {
         let powers = Modulus::of(prime).powers(kernels::root(prime));
@@ -39,14 +52,6 @@ pub(crate) fn monomial(prime: usize, power: usize) -> Limb {
             .iter()
             .map(|&e| powers[usize::from(e) * power % ORDER]),
     )
-}
-
-/// The same for a power of two below [`ORBIT`], which packing uses again and again.
-pub(crate) fn kept_monomial(prime: usize, power: usize) -> Option<&'static Limb> {
-    static KEPT: [[OnceLock<Limb>; ORBIT.ilog2() as usize]; 2] =
-        [const { [const { OnceLock::new() }; _] }; _];
-    let kept = KEPT.get(prime)?.get(power.trailing_zeros() as usize)?;
-    (power.is_power_of_two()).then(|| kept.get_or_init(|| monomial(prime, power)))
 }
 
 /// Where each position's value comes from, in a rotation by a power of two.
@@ -170,7 +175,7 @@ mod tests {
         let x: Vec<_> = (0..SLOTS).map(|degree| i32::from(degree == 777)).collect();
         for prime in 0..PRIMES.len() {
             let values = kernels::Kernel::best().lifted(prime, &x);
-            assert!(*values == *monomial(prime, 777));
+            assert!(*values == **monomial(prime, 777));
             let coefficients = Limb::from_values((0..SLOTS as u64).map(|j| j * j % 1000));
             let of = |limb: &Limb| kernels::Kernel::best().forward(prime, &[(1, limb)], 0, &[]);
             let turned = of(&coefficients_rotated(prime, &coefficients));

@@ -13,7 +13,6 @@ mod serial;
 mod switch;
 mod terms;
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -91,6 +90,26 @@ impl Ciphertext {
 pub struct Keyless(pub Kernel);
 
 impl Keyless {
+    /// Σ k·a at the first term's scale, on the primes that all terms have.
+    fn weighted_sum(self, terms: &[(u32, &Ciphertext)]) -> Ciphertext {
+        let scale = terms[0].1.scale;
+        let (mut polynomials, mut primes, mut multiples) = (0, usize::MAX, Vec::new());
+        for &(k, a) in terms {
+            polynomials = polynomials.max(a.polynomials.len());
+            primes = primes.min(a.primes());
+            multiples.push((a.scale.times(k).multiplier_to(scale), a));
+        }
+        Ciphertext::build(polynomials, primes, scale, |index, prime| {
+            let present = multiples
+                .iter()
+                .filter(|(_, a)| index < a.polynomials.len());
+            let terms: Vec<_> = present
+                .map(|&(k, a)| (Modulus::of(prime).residue(k), a.limb(index, prime)))
+                .collect();
+            self.0.combined(prime, &terms, 0)
+        })
+    }
+
     /// a·b, plus k·c if there is one.
     fn tensor(
         self,
@@ -119,19 +138,7 @@ impl Adder for Keyless {
     type Vector = Ciphertext;
 
     fn add_multiple(&self, a: &Ciphertext, k: u32, b: &Ciphertext) -> Ciphertext {
-        let multiplier = b.scale.times(k).multiplier_to(a.scale);
-        let polynomials = a.polynomials.len().max(b.polynomials.len());
-        Ciphertext::build(
-            polynomials,
-            a.primes().min(b.primes()),
-            a.scale,
-            |index, prime| {
-                let operands = [(1, a), (Modulus::of(prime).residue(multiplier), b)];
-                let present = operands.iter().filter(|(_, x)| index < x.polynomials.len());
-                let terms: Vec<_> = present.map(|&(k, x)| (k, x.limb(index, prime))).collect();
-                self.0.combined(prime, &terms, 0)
-            },
-        )
+        self.weighted_sum(&[(1, a), (k, b)])
     }
 }
 
@@ -206,15 +213,7 @@ impl Evaluator for Tuned<'_> {
     }
 
     fn weighted_sum(&self, terms: &[(u32, &Ciphertext)]) -> Ciphertext {
-        let first = terms[0].1;
-        let multiplier = |&(k, a): &(u32, &Ciphertext)| a.scale.times(k).multiplier_to(first.scale);
-        let multipliers: Vec<_> = terms.iter().map(multiplier).collect();
-        Ciphertext::build(2, first.primes(), first.scale, |index, prime| {
-            let terms: Vec<_> = (multipliers.iter().zip(terms))
-                .map(|(&k, (_, a))| (Modulus::of(prime).residue(k), a.limb(index, prime)))
-                .collect();
-            self.keyless.0.combined(prime, &terms, 0)
-        })
+        self.keyless.weighted_sum(terms)
     }
 
     fn multiply(&self, a: &Ciphertext, b: &Ciphertext) -> Ciphertext {
@@ -300,8 +299,7 @@ impl Evaluator for Tuned<'_> {
     fn shift(&self, a: &Ciphertext, power: usize) -> Ciphertext {
         assert_eq!(a.polynomials.len(), 2);
         let pair = |prime| {
-            let made = || Cow::Owned(ring::monomial(prime, power));
-            let monomial = ring::kept_monomial(prime, power).map_or_else(made, Cow::Borrowed);
+            let monomial = ring::monomial(prime, power);
             self.keyless.0.summed(prime, &[(a.pair(prime), &monomial)])
         };
         Ciphertext::of_pairs(

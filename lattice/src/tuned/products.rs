@@ -7,7 +7,7 @@ use crate::evaluator::Fill;
 use crate::kernels::{Kernel, Term};
 use crate::limb::Limb;
 use crate::params::SLOTS;
-use crate::{field, ring};
+use crate::ring;
 
 /// Terms summed before each reduction. More would be more streams than the prefetcher follows.
 const TERMS: usize = 8;
@@ -70,7 +70,7 @@ fn batch(
     }
     let mut sums: Vec<_> = sums.into_iter().map(Vec::into_iter).collect();
     let mut entry = |row: &Vec<&Ciphertext>| {
-        let scale = row[0].scale.times(field::div(1, SLOTS as u32));
+        let scale = row[0].scale.after_plaintext();
         Ciphertext::of_pairs(sums.iter_mut().flat_map(Iterator::next), scale)
     };
     (0..columns)

@@ -1,6 +1,7 @@
 //! The public factor between a ciphertext's noise and its message.
 
 use crate::field::{self, FIELD};
+use crate::params::SLOTS;
 
 /// The message is this times v mod t, where v is what the tuned evaluator's polynomials decrypt
 /// to. It depends on the circuit alone, never on a constant or a row.
@@ -19,6 +20,11 @@ impl Scale {
 
     pub fn product(self, other: Self) -> Self {
         self.times(other.0)
+    }
+
+    /// A plaintext is encoded as N times itself.
+    pub fn after_plaintext(self) -> Self {
+        self.times(field::div(1, SLOTS as u32))
     }
 
     pub fn after_dropping(self, prime: usize) -> Self {

@@ -8,8 +8,8 @@ use super::basis::Form;
 use super::{Ciphertext, Scale, Tuned};
 use crate::evaluator::{Fill, reduced_products, rotations};
 use crate::kernels::{HALVES, MAX_TERMS, Spectra, Vectors};
-use crate::params::{Gadget, SLOTS};
-use crate::{field, ring};
+use crate::params::Gadget;
+use crate::ring;
 
 /// With fewer sums, or fewer terms in each, making the spectra costs more than they save.
 const FEWEST_COLUMNS: usize = 4;
@@ -153,7 +153,7 @@ impl Spectral {
         let reduced = |by_prime: Vec<_>| {
             let joined = |(prime, halves)| self.vectors.joined(prime, halves);
             let pairs = by_prime.into_iter().enumerate().map(joined);
-            let sum = Ciphertext::of_pairs(pairs, self.scale.times(field::div(1, SLOTS as u32)));
+            let sum = Ciphertext::of_pairs(pairs, self.scale.after_plaintext());
             e.keyless.rescaled(&sum, Form::Coefficients)
         };
         let mut by_column = vec![Vec::new(); columns];
