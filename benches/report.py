@@ -88,7 +88,7 @@ def profile(run: Json) -> None:
 
 
 def model(figures: Json) -> None:
-    """A task pays for its expansion, totals and packing once, and for the other phases by the row."""
+    """A task pays for its expansion and packing once, and for the other phases by the row."""
     run, large = figures["rows"][2], figures["rows"][-1]["queries"][0]
     phases = [phase for phase in run["profile"] if phase["kernel"] == run["kernel"]]
     fixed = sum(phase["seconds"] for phase in phases if not phase["per_block"])

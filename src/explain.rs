@@ -88,7 +88,12 @@ fn cost(plan: &Explanation) -> [(&'static str, String); 6] {
     };
     let lanes = match plan.places {
         0 => HumanCount(plan.lanes).to_string(),
-        places => format!("{} of {places} places", HumanCount(plan.lanes)),
+        places => format!(
+            "{} of {places} places, and room for {} in every {}",
+            HumanCount(plan.lanes),
+            plan.bundle_room,
+            plan.bundle
+        ),
     };
     [
         ("up", format!("{}, and {keys}", bytes(plan.bytes_up))),

@@ -5,16 +5,18 @@ use hushql_common::plan::{Layout, Output, Plan, Question};
 use hushql_common::schema::{Domain, Schema};
 use hushql_lattice::format::Kind;
 use hushql_lattice::params::{MAX_PRIMES, ORBIT, PLAIN, SLOTS};
-use hushql_lattice::{Adder, Estimate, Evaluator, Noise};
+use hushql_lattice::{Estimate, Evaluator, Noise};
 
 use crate::block::Block;
 use crate::flags::{self, Flags};
+use crate::fold::MAX_EQUATIONS;
 use crate::lanes::{self, Lanes, MAX_PLACES};
-use crate::packing::{Packing, pack};
+use crate::packing::Packing;
 use crate::progress::Progress;
-use crate::{Error, Result, code, rank, select};
+use crate::select::{self, Gather};
+use crate::{Error, Result, code};
 
-/// A count lives in Z_t, and the narrowest lane has one row of each block.
+/// A count lives in Z_t, and a lane has one row of each block.
 pub(crate) const MAX_ROWS: u64 = (PLAIN as u64 - 1) * SLOTS as u64;
 
 /// The most bytes in a reply.
@@ -27,6 +29,10 @@ pub struct Forecast {
     pub lanes: u64,
     /// K.
     pub places: u32,
+    /// The lanes in a bundle.
+    pub bundle: u32,
+    /// The matches that a bundle has room for.
+    pub bundle_room: u32,
     /// The blocks of 16,384 rows that are scanned.
     pub blocks: u64,
     /// The bytes of ciphertext in the query.
@@ -76,7 +82,7 @@ pub fn forecast(schema: &Schema, plan: &Plan) -> Result<Forecast> {
         reply_bytes(schema, &plan.question.output, plan.layout) <= MAX_REPLY_BYTES,
         "its reply is too large",
     )?;
-    let forecast = of_selection(schema, plan, of_flags(schema, plan)?)?;
+    let forecast = of_selection(schema, plan, of_flags(schema, plan)?);
     require(forecast.spare_bits >= 0.0, "it is past the noise budget")?;
     Ok(forecast)
 }
@@ -120,33 +126,29 @@ pub(crate) fn check_question(schema: &Schema, question: &Question) -> Result<()>
 
 pub(crate) fn layout_fits(schema: &Schema, output: &Output, layout: Layout) -> bool {
     let Layout {
-        width,
         groups,
         places,
+        width,
+        equations,
     } = layout;
     let shape = match output {
         _ if layout == Layout::COUNTS => true,
         Output::Count => false,
         Output::Rows { .. } => {
-            // Dealing blocks to groups is even only where a block gives a lane one row.
-            let most_groups = if width == 1 {
-                lanes::blocks(schema.rows).max(1)
-            } else {
-                1
-            };
-            width.is_power_of_two()
-                && width as usize <= ORBIT
-                && (1..=most_groups).contains(&groups.into())
+            (1..=lanes::blocks(schema.rows).max(1)).contains(&groups.into())
                 && (1..=MAX_PLACES).contains(&places)
+                && width.is_power_of_two()
+                && width as usize <= ORBIT
+                && (places..=MAX_EQUATIONS.min(width * places)).contains(&equations)
         }
     };
-    shape && Lanes::new(layout, schema.rows, Default::default()).capacity() < PLAIN.into()
+    shape && Lanes::new(groups, schema.rows, Default::default()).capacity() < PLAIN.into()
 }
 
 pub(crate) fn reply_bytes(schema: &Schema, output: &Output, layout: Layout) -> u64 {
-    let lanes = Lanes::new(layout, schema.rows, Default::default());
-    (lanes.filled_groups() + Packing::new(schema, output, lanes).all_vectors()) as u64
-        * Kind::Reply.bytes() as u64
+    let groups = Lanes::new(layout.groups, schema.rows, Default::default()).filled_groups();
+    let vectors = 1 + Packing::new(schema, output, layout).vectors();
+    (groups * vectors) as u64 * Kind::Reply.bytes() as u64
 }
 
 fn require(holds: bool, cause: &str) -> Result<()> {
@@ -184,27 +186,17 @@ pub(crate) fn of_flags(schema: &Schema, plan: &Plan) -> Result<FlagForecast> {
     })
 }
 
-/// Runs the rest on one block, one limb and one packed vector, with the noise and cost of all.
-pub(crate) fn of_selection(schema: &Schema, plan: &Plan, flags: FlagForecast) -> Result<Forecast> {
-    let (e, progress) = (Estimate::default(), Progress::default());
-    let lanes = Lanes::new(plan.layout, schema.rows, plan.salt);
-    let blocks = lanes::blocks(schema.rows);
-    let in_group = blocks.div_ceil(lanes.groups as u64).max(1) as f64;
+/// Runs the rest on one block, the limbs of one node and one packed vector, with the noise and cost
+/// of all.
+pub(crate) fn of_selection(schema: &Schema, plan: &Plan, flags: FlagForecast) -> Forecast {
+    let (e, layout, blocks) = (Estimate::default(), plan.layout, lanes::blocks(schema.rows));
+    let in_group = blocks.div_ceil(layout.groups.into()).max(1) as f64;
     // Equal blocks have equal flags, whose noises add in full.
-    let matches = flags.noise.times(in_group);
-    let (total, earlier) = rank::across_lanes(&e, &lanes, matches, &progress)?;
-    // Any of the blocks may be a task of its own, with its own rotations.
-    let counts = total.times(if lanes.width > 1 {
-        in_group.sqrt()
-    } else {
-        1.0
-    });
-    let mut cost = flags.cost + e.take_cost() * lanes.groups as f64;
-    let mut spare_bits = counts.spare_bits();
-    let packing = Packing::new(schema, &plan.question.output, lanes);
+    let counts = flags.noise.times(in_group);
+    let (mut cost, mut spare_bits) = (flags.cost, counts.spare_bits());
+    let packing = Packing::new(schema, &plan.question.output, layout);
     if packing.limbs > 0 {
-        let before = earlier.map_or(counts, |earlier| e.add(&earlier, &counts));
-        let moments = select::moments(&e, &flags.noise, &e.add(&before, &matches), lanes.places);
+        let moments = select::moments(&e, &flags.noise, &counts, layout.places as usize);
         cost += e.take_cost() * blocks as f64;
         let moments = vec![
             moments
@@ -218,25 +210,25 @@ pub(crate) fn of_selection(schema: &Schema, plan: &Plan, flags: FlagForecast) ->
         let two_blocks = e.take_cost();
         let sums = sums(1);
         let one_block = e.take_cost();
-        let places = select::places(&e, &select::lagrange_basis(lanes.places), &sums[0]);
-        let limb = one_block + (two_blocks - one_block) * (in_group - 1.0) + e.take_cost();
-        let noisiest =
-            (places.into_iter()).min_by(|a, b| a.spare_bits().total_cmp(&b.spare_bits()));
-        let packed = pack(
-            &e,
-            vec![noisiest.expect("there is a place"); lanes.width],
-            lanes.width,
-        );
+        let limb = one_block + (two_blocks - one_block) * (in_group - 1.0);
+        let gather = Gather::new(&e, packing, layout);
+        let nodes = gather.nodes(vec![sums[0].clone(); packing.limbs_in_node()]);
+        let limb = limb + e.take_cost() / packing.limbs_in_node() as f64;
+        let noisiest = (nodes.into_iter()).min_by(|a, b| a.spare_bits().total_cmp(&b.spare_bits()));
+        let noisiest = noisiest.expect("there is an equation");
+        let packed = gather.packed(vec![noisiest; packing.nodes_in_vector()]);
         let group = limb * packing.limbs as f64 + e.take_cost() * packing.vectors() as f64;
-        cost += group * lanes.groups as f64;
+        cost += group * f64::from(layout.groups);
         spare_bits = match e.primes(&packed) {
             select::SHARE_PRIMES => spare_bits.min(packed.spare_bits()),
             _ => f64::NEG_INFINITY,
         };
     }
-    Ok(Forecast {
-        lanes: (lanes.count() * lanes.groups) as u64,
+    Forecast {
+        lanes: SLOTS as u64 * u64::from(layout.groups),
         places: plan.layout.places,
+        bundle: plan.layout.width,
+        bundle_room: plan.layout.equations,
         blocks,
         bytes_up: flags.bytes_up,
         bytes_down: reply_bytes(schema, &plan.question.output, plan.layout),
@@ -244,5 +236,5 @@ pub(crate) fn of_selection(schema: &Schema, plan: &Plan, flags: FlagForecast) ->
         spare_bits,
         query_ciphertexts: flags.query_ciphertexts,
         flag_primes: e.primes(&flags.noise),
-    })
+    }
 }

@@ -1,25 +1,25 @@
-//! Where a row sits: its block, group, lane and slot.
+//! Where a row sits: its block, its group, and its slot, which is its lane in the group.
 //!
-//! Rows are dealt like cards. Each round gives one row to every lane, in an order that the salt
-//! picks, so lanes are evenly filled and no order of the data can crowd one. A lane is a run of
-//! slots, which rotations can sum.
+//! Rows are dealt like cards. Each round gives one row to every bundle of lanes, in an order that
+//! the salt picks, so bundles are evenly filled and no order of the data can crowd one.
 
 use hushql_common::plan::{Layout, Salt};
 use hushql_lattice::params::{ORBIT, SLOTS};
 use siphasher::sip::SipHasher13;
 
-/// A lane overflows with at most this probability, when no more than `max_rows` rows match.
+use crate::fold::MAX_EQUATIONS;
+
+/// Some lane or bundle overflows with at most this probability, when no more than `max_rows` rows
+/// match.
 const OVERFLOW: f64 = 1.0 / (1 << 20) as f64;
 
 /// K beyond this would need more depth than any predicate leaves.
 pub(crate) const MAX_PLACES: u32 = 64;
 
-/// A layout, applied to a table.
+/// A table's lanes.
 #[derive(Clone, Copy)]
 pub(crate) struct Lanes {
-    pub width: usize,
     pub groups: usize,
-    pub places: usize,
     rows: u64,
     salt: Salt,
 }
@@ -31,23 +31,23 @@ pub(crate) fn blocks(rows: u64) -> u64 {
 
 /// The slot of each of these rows.
 ///
-/// One deal serves lanes of every width, so that the width can be picked after the match phase.
-/// A round of the widest lanes starts at a random lane. Its place in them is its number, with
+/// One deal serves bundles of every width, so that the width can be picked after the match phase.
+/// A round of the widest bundles starts at a random one. Its place in them is its number, with
 /// bit j flipped at random for each 2^(j+1) rounds, and then reversed: so those rounds make one
-/// round of narrower lanes.
+/// round of narrower bundles.
 pub(crate) fn deal(salt: &Salt, rows: std::ops::Range<u64>) -> impl Iterator<Item = usize> {
     const ROUND: u64 = (SLOTS / ORBIT) as u64;
-    let (mut round, mut first_lane, mut position) = (u64::MAX, 0, 0);
+    let (mut round, mut first_bundle, mut position) = (u64::MAX, 0, 0);
     rows.map(move |row| {
         if round != row / ROUND {
             round = row / ROUND;
-            first_lane = draw(salt, b'l', round) % ROUND;
+            first_bundle = draw(salt, b'l', round) % ROUND;
             let flip = |bit: u32| (draw(salt, bit as u8, round >> (bit + 1)) & 1) << bit;
             let flipped = round ^ (0..ORBIT.ilog2()).map(flip).sum::<u64>();
             position = (flipped.reverse_bits() >> (u64::BITS - ORBIT.ilog2())) as usize;
         }
-        let lane = ((row + first_lane) % ROUND) as usize;
-        lane * ORBIT + position
+        let bundle = ((row + first_bundle) % ROUND) as usize;
+        bundle * ORBIT + position
     })
 }
 
@@ -58,21 +58,12 @@ fn draw(salt: &Salt, purpose: u8, round: u64) -> u64 {
 }
 
 impl Lanes {
-    pub fn new(layout: Layout, rows: u64, salt: Salt) -> Self {
-        let [width, groups, places] =
-            [layout.width, layout.groups, layout.places].map(|n| n as usize);
+    pub fn new(groups: u32, rows: u64, salt: Salt) -> Self {
         Self {
-            width,
-            groups,
-            places,
+            groups: groups as usize,
             rows,
             salt,
         }
-    }
-
-    /// The lanes in one group.
-    pub fn count(&self) -> usize {
-        SLOTS / self.width
     }
 
     /// The groups that hold a row: all of them, unless the table is empty.
@@ -82,7 +73,7 @@ impl Lanes {
 
     /// The most rows that one lane is dealt.
     pub fn capacity(&self) -> u64 {
-        self.rows.div_ceil((self.count() * self.groups) as u64)
+        self.rows.div_ceil((SLOTS * self.groups) as u64)
     }
 
     pub fn group_of(&self, block: u64) -> usize {
@@ -90,24 +81,41 @@ impl Lanes {
         ((block % groups + draw(&self.salt, b'g', block / groups) % groups) % groups) as usize
     }
 
-    pub fn lane_of(&self, slot: usize) -> usize {
-        slot / self.width
+    /// The least room in which `matches` rows fit, if it is within the limits.
+    pub fn layout_for(&self, matches: u64, width: u32) -> Option<Layout> {
+        let lanes = (SLOTS * self.groups) as u64;
+        let lane_overflows = |places| self.overflow(matches, lanes, places);
+        let places = (1..=MAX_PLACES).find(|&places| lane_overflows(places) <= OVERFLOW)?;
+        // All of a block's matches go to one group, so groups do not thin a bundle out.
+        let bundles = SLOTS as u64 / u64::from(width);
+        let fits = |&equations: &u32| {
+            equations >= width * places
+                || lane_overflows(places) + self.overflow(matches, bundles, equations) <= OVERFLOW
+        };
+        Some(Layout {
+            groups: self.groups as u32,
+            places,
+            width,
+            equations: (places..=MAX_EQUATIONS).find(fits)?,
+        })
     }
 
-    /// The least K at which `matches` rows fit, if it is at most [`MAX_PLACES`].
-    pub fn places_for(&self, matches: u64) -> Option<u32> {
+    /// A bound on the probability that one of these hands is dealt more than `room` matches.
+    ///
+    /// A hand's load is a sum of independent rounds, of which at most `matches` hold one. By
+    /// Hoeffding's comparison its tail is heaviest when they are all alike.
+    fn overflow(&self, matches: u64, hands: u64, room: u32) -> f64 {
         let matches = matches.min(self.rows);
-        let lanes = (self.count() * self.groups) as f64;
-        let fits = |&places: &u32| {
-            u64::from(places) >= matches.min(self.capacity())
-                || lanes * binomial_tail(matches, 1.0 / lanes, places.into()) <= OVERFLOW
-        };
-        (1..=MAX_PLACES).find(fits)
+        let rounds = self.rows.div_ceil(hands).min(matches);
+        if u64::from(room) >= rounds {
+            return 0.0;
+        }
+        let chance = matches as f64 / (hands * rounds) as f64;
+        hands as f64 * binomial_tail(rounds, chance, room.into())
     }
 }
 
-/// A bound on P(X > k) for X ~ Binomial(n, p). A lane's load is a sum of independent rounds with
-/// the same mean, whose tail is no heavier by Hoeffding's comparison.
+/// A bound on P(X > k) for X ~ Binomial(n, p).
 fn binomial_tail(n: u64, p: f64, k: u64) -> f64 {
     if n as f64 * p + 1.0 > k as f64 {
         return 1.0;
@@ -122,54 +130,48 @@ fn binomial_tail(n: u64, p: f64, k: u64) -> f64 {
 mod tests {
     use super::*;
 
-    fn lanes(width: u32, groups: u32, rows: u64) -> Lanes {
-        Lanes::new(
-            Layout {
-                width,
-                groups,
-                places: 0,
-            },
-            rows,
-            [7; 16],
-        )
+    fn room(groups: u32, rows: u64, matches: u64, width: u32) -> Option<(u32, u32)> {
+        let layout = Lanes::new(groups, rows, [7; 16]).layout_for(matches, width)?;
+        Some((layout.places, layout.equations))
     }
 
     #[test]
-    fn places_are_the_exact_binomial_quantiles() {
-        let places = |matches| [64, 32, 16, 4, 1].map(|w| lanes(w, 1, 1 << 30).places_for(matches));
-        assert_eq!(places(10), [4, 4, 3, 3, 2].map(Some));
-        assert_eq!(places(100), [8, 6, 6, 4, 3].map(Some));
-        assert_eq!(places(1000), [20, 15, 11, 8, 6].map(Some));
-        assert_eq!(
-            places(10_000),
-            [None, Some(51), Some(34), Some(17), Some(11)]
-        );
+    fn room_follows_the_binomial_quantiles() {
+        let rooms = |matches| [1, 4, 16, 64].map(|w| room(1, 1 << 30, matches, w).unwrap());
+        assert_eq!(rooms(10), [(2, 2), (2, 3), (2, 3), (2, 4)]);
+        assert_eq!(rooms(100), [(3, 3), (3, 5), (3, 6), (3, 9)]);
+        assert_eq!(rooms(1000), [(6, 6), (6, 8), (6, 11), (6, 20)]);
+        assert_eq!(rooms(10_000), [(11, 11), (11, 18), (11, 34), (11, 80)]);
+        assert_eq!(room(1, 1 << 20, 100, 64), Some((3, 8)));
+        assert_eq!(room(1, 1 << 30, 40_000, 64), None);
     }
 
     #[test]
-    fn a_lane_needs_no_more_places_than_it_has_rows() {
-        assert_eq!(lanes(64, 1, 600).places_for(600), Some(3));
-        assert_eq!(lanes(1, 32, 1 << 20).places_for(u64::MAX), Some(2));
+    fn a_lane_or_bundle_needs_no_more_room_than_it_has_rows() {
+        assert_eq!(room(1, 600, 600, 64), Some((1, 3)));
+        assert_eq!(room(32, 1 << 20, u64::MAX, 1), Some((2, 2)));
+        assert_eq!(room(32, 1 << 20, u64::MAX, 4), Some((2, 8)));
     }
 
     #[test]
-    fn a_round_fills_every_lane_once_and_a_period_does_not_crowd_one() {
+    fn a_round_fills_every_bundle_once_and_a_period_does_not_crowd_one() {
         for width in [1, 2, 8, 64] {
-            let lanes = lanes(width, 1, 1 << 20);
-            let dealt: Vec<_> = deal(&lanes.salt, 0..1 << 20)
-                .map(|slot| lanes.lane_of(slot))
+            let (count, (_, equations)) =
+                (SLOTS / width, room(1, 1 << 20, 1000, width as u32).unwrap());
+            let dealt: Vec<_> = deal(&[7; 16], 0..1 << 20)
+                .map(|slot| slot / width)
                 .collect();
-            let mut round = dealt[3 * lanes.count()..][..lanes.count()].to_vec();
+            let mut round = dealt[3 * count..][..count].to_vec();
             round.sort();
-            assert!(round.into_iter().eq(0..lanes.count()));
+            assert!(round.into_iter().eq(0..count));
             for period in [256, 512, 4096, SLOTS] {
-                let mut loads = vec![0; lanes.count()];
+                let mut loads = vec![0; count];
                 dealt
                     .iter()
                     .step_by(period)
                     .take(1000)
-                    .for_each(|&lane| loads[lane] += 1);
-                assert!(loads.into_iter().max() <= lanes.places_for(1000));
+                    .for_each(|&bundle| loads[bundle] += 1);
+                assert!(loads.into_iter().max() <= Some(equations));
             }
         }
     }

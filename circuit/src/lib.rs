@@ -9,6 +9,7 @@ mod block;
 mod code;
 mod expand;
 mod flags;
+mod fold;
 mod forecast;
 mod lanes;
 mod membership;

@@ -48,7 +48,7 @@ fn cheapest(
                 layout,
                 ..plan.clone()
             };
-            let forecast = forecast::of_selection(schema, &plan, *flags).ok()?;
+            let forecast = forecast::of_selection(schema, &plan, *flags);
             let cost = forecast.transforms as f64
                 + BYTE_COST * (forecast.bytes_up + forecast.bytes_down) as f64;
             (forecast.spare_bits >= 0.0).then_some((cost, plan))
@@ -66,28 +66,19 @@ fn cheapest(
     })
 }
 
-/// Lanes of every width, then ever more groups, each with the places that it needs.
+/// Ever more groups, and bundles of every width, each with the room that it needs.
 fn layouts(schema: &Schema, output: &Output, matches: u64) -> Result<Vec<Layout>> {
     let blocks = lanes::blocks(schema.rows).max(1) as u32;
-    let wide = (1..=ORBIT.ilog2()).map(|bits| (1 << bits, 1));
-    let grouped =
-        (0..=blocks.next_power_of_two().ilog2()).map(|bits| (1, blocks.div_ceil(1 << bits)));
-    let with_places = |(width, groups)| {
-        let layout = Layout {
-            width,
-            groups,
-            places: 0,
-        };
-        let places = Lanes::new(layout, schema.rows, Salt::default()).places_for(matches)?;
-        Some(Layout { places, ..layout })
+    let of_every_width = |bits: u32| {
+        let lanes = Lanes::new(blocks.div_ceil(1 << bits), schema.rows, Salt::default());
+        (0..=ORBIT.ilog2()).filter_map(move |bits| lanes.layout_for(matches, 1 << bits))
     };
     let fits = |&layout: &Layout| {
         forecast::layout_fits(schema, output, layout)
             && forecast::reply_bytes(schema, output, layout) <= MAX_REPLY_BYTES
     };
-    let layouts: Vec<_> = wide
-        .chain(grouped)
-        .filter_map(with_places)
+    let layouts: Vec<_> = (0..=blocks.next_power_of_two().ilog2())
+        .flat_map(of_every_width)
         .filter(fits)
         .collect();
     if layouts.is_empty() {

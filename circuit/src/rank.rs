@@ -1,14 +1,9 @@
 //! G_i: a row's rank among the matches of its lane, across all tasks.
 //!
-//! A lane's rows are ordered by task, then position, then block. So G is the task's offset, plus
-//! the task's matches at earlier positions, plus a running sum over blocks.
+//! A lane's rows are ordered by task, and then block. So G is the task's offset, plus a running sum
+//! over its blocks.
 
-use hushql_lattice::params::ORBIT;
-use hushql_lattice::{Adder, Evaluator};
-
-use crate::Result;
-use crate::lanes::Lanes;
-use crate::progress::Progress;
+use hushql_lattice::Adder;
 
 /// A vector for each group, or `None` for a sum of no terms.
 pub(crate) type Sums<V> = Vec<Option<V>>;
@@ -42,32 +37,4 @@ pub fn offsets<A: Adder>(
         std::mem::replace(&mut sums, after)
     };
     (totals.iter().map(next).collect(), sums)
-}
-
-/// From the matches in each slot: those in its whole lane, and, unreduced, those at earlier
-/// positions of its lane.
-pub(crate) fn across_lanes<E: Evaluator>(
-    e: &E,
-    lanes: &Lanes,
-    matches: E::Vector,
-    progress: &Progress,
-) -> Result<(E::Vector, Option<E::Vector>)> {
-    // Each slot holds the sum of its run of 2^j, and this rotation brings it its neighbour's.
-    let (mut sums, mut neighbours) = (matches, Vec::new());
-    for j in 0..lanes.width.ilog2() as usize {
-        progress.step(0.0)?;
-        neighbours.push(e.rotate(&sums, ORBIT >> (j + 1)));
-        sums = e.add(&sums, &neighbours[j]);
-    }
-    let neighbour_is_earlier = |_, j: usize, slots: &mut [u32]| {
-        (0..)
-            .zip(slots)
-            .for_each(|(slot, mark)| *mark = slot >> j & 1);
-    };
-    let earlier = (!neighbours.is_empty()).then(|| {
-        e.products(&[neighbours.iter().collect()], 1, &neighbour_is_earlier)
-            .remove(0)
-            .remove(0)
-    });
-    Ok((sums, earlier))
 }

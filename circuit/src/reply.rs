@@ -1,12 +1,13 @@
 //! From a reply's decrypted slots to rows, checking all of its redundancy first.
 
-use hushql_common::plan::{Output, Plan};
+use hushql_common::plan::{Layout, Output, Plan};
 use hushql_common::schema::Schema;
 use hushql_lattice::params::SLOTS;
 use rayon::prelude::*;
 
+use crate::fold::{Fold, Used};
 use crate::lanes::{Lanes, deal};
-use crate::packing::{Packing, unpack};
+use crate::packing::Packing;
 use crate::{Error, Result, record};
 
 /// What a reply says.
@@ -16,7 +17,7 @@ pub enum Answer {
     Count(u64),
     /// The matching rows in table order, with the question's columns.
     Rows(Vec<Vec<String>>),
-    /// Some lane had more matches than places.
+    /// Some lane or bundle had more matches than room.
     Overflow {
         /// The number of matching rows.
         matches: u64,
@@ -26,27 +27,33 @@ pub enum Answer {
 /// Reads the decrypted reply to a plan that [`plan`](crate::plan) made: each group's counts, and
 /// then each group's sums.
 pub fn read_reply(schema: &Schema, plan: &Plan, slots: &[Vec<u32>]) -> Result<Answer> {
-    let lanes = Lanes::new(plan.layout, schema.rows, plan.salt);
-    let packing = Packing::new(schema, &plan.question.output, lanes);
-    let size = lanes.filled_groups() + packing.all_vectors();
+    let layout = plan.layout;
+    let lanes = Lanes::new(layout.groups, schema.rows, plan.salt);
+    let packing = Packing::new(schema, &plan.question.output, layout);
+    let size = lanes.filled_groups() * (1 + packing.vectors());
     check(
         slots.len() == size && slots.iter().all(|vector| vector.len() == SLOTS),
         "it has the wrong size",
     )?;
     let (counts, share) = slots.split_at(lanes.filled_groups());
-    let counts: Vec<_> = counts
-        .iter()
-        .map(|slots| lane_counts(&lanes, slots))
-        .collect::<Result<_>>()?;
-    let matches = counts.iter().flatten().map(|&count| count as u64).sum();
+    let all_counts = || counts.iter().flatten().map(|&count| u64::from(count));
+    check(
+        all_counts().all(|count| count <= lanes.capacity()),
+        "a count is out of range",
+    )?;
+    let matches = all_counts().sum();
     check(
         matches <= schema.rows,
         "it counts more rows than the table has",
     )?;
-    let (Output::Rows { columns, .. }, 1..) = (&plan.question.output, lanes.places) else {
+    let (Output::Rows { columns, .. }, 1..) = (&plan.question.output, layout.places) else {
         return Ok(Answer::Count(matches));
     };
-    if counts.iter().flatten().any(|&count| count > lanes.places) {
+    let overflows = |bundle: &[u32]| {
+        bundle.iter().any(|&count| count > layout.places)
+            || bundle.iter().sum::<u32>() > layout.equations
+    };
+    if (counts.iter()).any(|counts| counts.chunks(layout.width as usize).any(overflows)) {
         return Ok(Answer::Overflow { matches });
     }
     let mut rows = Vec::new();
@@ -55,31 +62,18 @@ pub fn read_reply(schema: &Schema, plan: &Plan, slots: &[Vec<u32>]) -> Result<An
         .zip(share.chunks(packing.vectors()))
         .enumerate()
     {
-        let sums = share
-            .par_iter()
-            .flat_map_iter(|slots| unpack(slots, lanes.width));
-        let mut unread: Vec<_> = sums.collect();
-        for (lane, place) in counts
-            .iter()
-            .enumerate()
-            .flat_map(|(lane, &count)| (0..count).map(move |place| (lane, place)))
-        {
-            let take = |limb: usize| std::mem::take(&mut unread[limb * lanes.places + place][lane]);
-            let limbs: Vec<_> = (0..packing.limbs).map(take).collect();
+        let records = unfolded(layout, packing, counts, share);
+        for (used, limbs) in records.ok_or_else(|| damaged("an unused place is not empty"))? {
             let row = record::read(&limbs, columns.len(), &plan.salt);
             let (number, cells) = row.ok_or_else(|| damaged("a row fails its checksum"))?;
             let dealt_here = lanes.group_of(number / SLOTS as u64) == group
-                && deal(&plan.salt, number..number + 1).all(|slot| lanes.lane_of(slot) == lane);
+                && deal(&plan.salt, number..number + 1).eq([used.slot]);
             check(
                 number < schema.rows && dealt_here,
                 "a row is in the wrong lane",
             )?;
             rows.push((number, cells));
         }
-        check(
-            unread.iter().flatten().all(|&limb| limb == 0),
-            "an unused place is not empty",
-        )?;
     }
     rows.sort_unstable_by_key(|&(number, _)| number);
     check(
@@ -91,21 +85,27 @@ pub fn read_reply(schema: &Schema, plan: &Plan, slots: &[Vec<u32>]) -> Result<An
     ))
 }
 
-/// Every slot of a lane holds the lane's count.
-fn lane_counts(lanes: &Lanes, slots: &[u32]) -> Result<Vec<usize>> {
-    let count = |lane: &[u32]| {
-        let count = lane[0];
-        check(
-            lane.iter().all(|&other| other == count),
-            "a lane's counts disagree",
-        )?;
-        check(
-            u64::from(count) <= lanes.capacity(),
-            "a count is out of range",
-        )?;
-        Ok(count as usize)
+/// The limbs in each of a group's used places, if all the other places are empty.
+fn unfolded(
+    layout: Layout,
+    packing: Packing,
+    counts: &[u32],
+    share: &[Vec<u32>],
+) -> Option<Vec<(Used, Vec<u32>)>> {
+    let (fold, equations) = (Fold::new(layout), packing.unpack(share)?);
+    let bundle = |(index, counts): (usize, &[u32])| {
+        let places = |(slot, &count)| (0..count as usize).map(move |place| Used { slot, place });
+        let used: Vec<_> = (index * counts.len()..)
+            .zip(counts)
+            .flat_map(places)
+            .collect();
+        let own = |limbs: &Vec<Vec<u32>>| limbs.iter().map(|sums| sums[index]).collect();
+        let records = fold.solve(&used, equations.iter().map(own).collect())?;
+        Some(used.into_iter().zip(records))
     };
-    slots.chunks(lanes.width).map(count).collect()
+    let bundles = counts.par_chunks(layout.width as usize).enumerate();
+    let bundles: Vec<_> = bundles.map(bundle).collect::<Option<_>>()?;
+    Some(bundles.into_iter().flatten().collect())
 }
 
 fn check(holds: bool, cause: &str) -> Result<()> {

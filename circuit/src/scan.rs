@@ -14,8 +14,9 @@ use crate::lanes::Lanes;
 use crate::packing::Packing;
 use crate::progress::{self, Progress};
 use crate::rank::{self, Sums};
-use crate::record::{self, Records};
-use crate::{Error, Result, select};
+use crate::record::Records;
+use crate::select::{self, Gather};
+use crate::{Error, Result};
 
 /// The most moments in memory at once, about 256 MiB. A larger task gathers more than once.
 const MOMENTS_HELD: usize = 512;
@@ -39,12 +40,8 @@ pub struct Flagged<V> {
 
 type WithTotal<V> = (Flagged<V>, Sums<V>);
 
-struct Group<V> {
-    /// Each block, with its F.
-    blocks: Vec<(Block, V)>,
-    /// The task's matches at earlier positions of each slot's lane.
-    earlier: Option<V>,
-}
+/// Each block, with its F.
+type Group<V> = Vec<(Block, V)>;
 
 impl<E: Evaluator> Scan<'_, E> {
     /// The match phase: the flags of these shards' rows, and each group's matches in each lane.
@@ -68,40 +65,26 @@ impl<E: Evaluator> Scan<'_, E> {
             }
             .compute(query)?,
         };
-        self.count(blocks.into_iter().zip(flags))
+        Ok(self.count(blocks.into_iter().zip(flags)))
     }
 
     /// Counts again, in this plan's lanes, the flags that were made under another layout.
-    pub fn rearrange(&self, flagged: Flagged<E::Vector>) -> Result<WithTotal<E::Vector>> {
-        self.count(flagged.groups.into_iter().flat_map(|group| group.blocks))
+    pub fn rearrange(&self, flagged: Flagged<E::Vector>) -> WithTotal<E::Vector> {
+        self.count(flagged.groups.into_iter().flatten())
     }
 
-    fn count(
-        &self,
-        blocks: impl Iterator<Item = (Block, E::Vector)>,
-    ) -> Result<WithTotal<E::Vector>> {
-        let (e, lanes) = (self.evaluator, self.lanes());
-        let empty = |_| Group {
-            blocks: Vec::new(),
-            earlier: None,
+    fn count(&self, blocks: impl Iterator<Item = (Block, E::Vector)>) -> WithTotal<E::Vector> {
+        let lanes = Lanes::new(self.plan.layout.groups, self.schema.rows, self.plan.salt);
+        let mut groups: Vec<_> = (0..lanes.filled_groups()).map(|_| Vec::new()).collect();
+        blocks.for_each(|flagged| groups[lanes.group_of(flagged.0.index)].push(flagged));
+        let total = |group: &Group<E::Vector>| {
+            (group.iter()).fold(None, |sum, (_, flags)| {
+                rank::add(self.evaluator, sum, Some(flags))
+            })
         };
-        let mut groups: Vec<_> = (0..lanes.filled_groups()).map(empty).collect();
-        blocks.for_each(|flagged| groups[lanes.group_of(flagged.0.index)].blocks.push(flagged));
-        let total = |group: &mut Group<E::Vector>| {
-            let matches = group
-                .blocks
-                .iter()
-                .fold(None, |sum, (_, flags)| rank::add(e, sum, Some(flags)));
-            let Some(matches) = matches else {
-                return Ok(None);
-            };
-            let (total, earlier) = rank::across_lanes(e, &lanes, matches, self.progress)?;
-            group.earlier = earlier;
-            Ok(Some(total))
-        };
-        let totals = groups.iter_mut().map(total).collect::<Result<_>>()?;
-        self.progress.ended("totals");
-        Ok((Flagged { groups }, totals))
+        let totals = groups.iter().map(total).collect();
+        self.progress.ended("flags");
+        (Flagged { groups }, totals)
     }
 
     /// The select phase: the task's share of R', by group.
@@ -116,11 +99,12 @@ impl<E: Evaluator> Scan<'_, E> {
                 "a reply of counts has no select phase".into(),
             ));
         };
-        let packing = Packing::new(self.schema, output, self.lanes());
-        let blocks: usize = flagged.groups.iter().map(|group| group.blocks.len()).sum();
+        let packing = Packing::new(self.schema, output, self.plan.layout);
+        let gather = Gather::new(self.evaluator, packing, self.plan.layout);
+        let per_block = 1.0 / flagged.groups.iter().map(Vec::len).sum::<usize>() as f64;
         let mut share = Vec::new();
         for (index, (group, offset)) in flagged.groups.into_iter().zip(offsets).enumerate() {
-            let vectors = self.share(group, offset.as_ref(), columns, 1.0 / blocks as f64)?;
+            let vectors = self.share(&gather, group, offset.as_ref(), columns, per_block)?;
             share.extend(vectors.into_iter().map(Some));
             share.resize((index + 1) * packing.vectors(), None);
         }
@@ -130,14 +114,15 @@ impl<E: Evaluator> Scan<'_, E> {
     /// A group's share of R'. A group with no block has none.
     fn share(
         &self,
+        gather: &Gather<E>,
         group: Group<E::Vector>,
         offset: Option<&E::Vector>,
         columns: &[usize],
         per_block: f64,
     ) -> Result<Vec<E::Vector>> {
-        let (e, lanes) = (self.evaluator, self.lanes());
-        let mut running = rank::add(e, group.earlier, offset);
-        let mut ranked = group.blocks.into_iter().map(|(block, flags)| {
+        let (e, places) = (self.evaluator, self.plan.layout.places as usize);
+        let mut running = offset.cloned();
+        let mut ranked = group.into_iter().map(|(block, flags)| {
             let rank = running
                 .as_ref()
                 .map_or_else(|| flags.clone(), |before| e.add(before, &flags));
@@ -146,10 +131,7 @@ impl<E: Evaluator> Scan<'_, E> {
         });
         let mut so_far: Vec<E::Vector> = Vec::new();
         loop {
-            let chunk: Vec<_> = ranked
-                .by_ref()
-                .take(MOMENTS_HELD / lanes.places.max(4))
-                .collect();
+            let chunk: Vec<_> = ranked.by_ref().take(MOMENTS_HELD / places.max(4)).collect();
             if chunk.is_empty() {
                 return Ok(so_far);
             }
@@ -157,32 +139,19 @@ impl<E: Evaluator> Scan<'_, E> {
             let prepare = |(block, flags, rank)| {
                 self.progress.step(progress::MOMENTS * per_block)?;
                 let records = Records::new(&block, columns, &self.plan.salt);
-                Ok((records, select::moments(e, &flags, &rank, lanes.places)))
+                Ok((records, select::moments(e, &flags, &rank, places)))
             };
             let (records, moments): (Vec<_>, Vec<_>) =
                 chunk.into_par_iter().map(prepare).collect::<Result<_>>()?;
             self.progress.ended("moments");
             let limbs =
                 |limb, block: usize, slots: &mut [u32]| records[block].write_limb(limb, slots);
-            let limb_count = record::limbs(self.schema, columns);
-            let mut sums = select::gather(
-                e,
-                &lanes,
-                &moments,
-                limb_count,
-                &limbs,
-                self.progress,
-                share,
-            )?;
+            let mut sums = gather.share(&moments, &limbs, self.progress, share)?;
             for (sum, before) in sums.iter_mut().zip(&so_far) {
                 *sum = e.add(sum, before);
             }
             so_far = sums;
         }
-    }
-
-    fn lanes(&self) -> Lanes {
-        Lanes::new(self.plan.layout, self.schema.rows, self.plan.salt)
     }
 }
 

@@ -2,14 +2,15 @@
 //!
 //! L_k(G) = Σ_m L_{k,m}·G^m, so the sum is taken in the other order: first the moments
 //! S_m = Σ_i R_i·F_i·G_i^m, which cost about K multiplications a block, and then Lagrange's
-//! coefficients, once for many blocks.
+//! coefficients, once for many blocks and together with the [fold](crate::fold).
 
+use hushql_common::plan::Layout;
 use hushql_lattice::{Evaluator, Fill, field};
 use rayon::prelude::*;
 
 use crate::Result;
-use crate::lanes::Lanes;
-use crate::packing::pack;
+use crate::fold::Fold;
+use crate::packing::Packing;
 use crate::progress::Progress;
 
 /// One prime for the reply, and one that takes away the noise of the products.
@@ -18,8 +19,8 @@ pub(crate) const SHARE_PRIMES: usize = 2;
 /// The sums that are made at once for every two threads, about 24 MiB.
 const SUMS_HELD: usize = 48;
 
-/// F·G^m for m below `places`, in ⌈log2 places⌉ levels, all with the same primes. `rank` is G,
-/// unreduced.
+/// F·G^m for m below `places`, in ⌈log2 places⌉ levels, all with the same primes. A prime to spare
+/// goes to `rank`, which is G, and has the noise of many blocks.
 pub(crate) fn moments<E: Evaluator>(
     e: &E,
     flags: &E::Vector,
@@ -27,12 +28,16 @@ pub(crate) fn moments<E: Evaluator>(
     places: usize,
 ) -> Vec<E::Vector> {
     let product = |a: &E::Vector, b: &E::Vector| e.reduce(&e.multiply(a, b));
+    let depth = places.next_power_of_two().ilog2() as usize;
     let (mut moments, mut power) = (vec![flags.clone()], None);
+    let first_power = || match e.primes(flags) > SHARE_PRIMES + depth {
+        true => e.reduce(rank),
+        false => rank.clone(),
+    };
     for m in 1..places {
         // F² = F, so two moments make a third. The last of a level would then be too deep.
         let factor = if (m + 1).is_power_of_two() {
-            let next =
-                (power.take()).map_or_else(|| e.reduce(rank), |power| product(&power, &power));
+            let next = (power.take()).map_or_else(first_power, |power| product(&power, &power));
             &*power.insert(next)
         } else {
             &moments[m.div_ceil(2)]
@@ -48,44 +53,80 @@ pub(crate) fn on_one_level<E: Evaluator>(e: &E, vectors: Vec<E::Vector>) -> Vec<
     vectors.iter().map(|a| e.lower(a, primes)).collect()
 }
 
-/// These blocks' share of R', packed. `limbs` fills in a limb of a block's records.
-pub(crate) fn gather<E: Evaluator>(
-    e: &E,
-    lanes: &Lanes,
-    moments: &[Vec<E::Vector>],
-    limb_count: usize,
-    limbs: Fill,
-    progress: &Progress,
-    share: f64,
-) -> Result<Vec<E::Vector>> {
-    let (rows, basis) = (by_power(moments), lagrange_basis(lanes.places));
-    let batch = (SUMS_HELD * rayon::current_num_threads().div_ceil(2) / lanes.places).max(4);
-    let (mut waiting, mut packed) = (Vec::new(), Vec::new());
-    for start in (0..limb_count).step_by(batch) {
-        let count = batch.min(limb_count - start);
-        progress.step(share * count as f64 / limb_count as f64)?;
-        let sums = e.products(&rows, count, &|limb, block, slots| {
-            limbs(start + limb, block, slots)
-        });
-        progress.ended("rows");
-        waiting.par_extend(
-            sums.into_par_iter()
-                .flat_map(|sums| places(e, &basis, &sums)),
-        );
-        let unfinished = if start + count < limb_count {
-            waiting.len() % lanes.width
-        } else {
-            0
-        };
-        let ready = waiting.par_drain(..waiting.len() - unfinished);
-        packed.par_extend(
-            ready
-                .chunks(lanes.width)
-                .map(|terms| pack(e, terms, lanes.width)),
-        );
-        progress.ended("packing");
+/// Makes shares of R', folded and packed.
+pub(crate) struct Gather<'a, E> {
+    e: &'a E,
+    packing: Packing,
+    /// Each equation's weights on the moments, highest first, times (K − 1)!. That makes the weight
+    /// of the highest, which is the noisiest, a small integer.
+    weights: Vec<Vec<u32>>,
+    factorial: u32,
+}
+
+impl<'a, E: Evaluator> Gather<'a, E> {
+    pub fn new(e: &'a E, packing: Packing, layout: Layout) -> Self {
+        let factorial = (1..layout.places).fold(1, field::mul);
+        let mut basis = lagrange_basis(layout.places, factorial);
+        basis.iter_mut().for_each(|place| place.reverse());
+        Self {
+            e,
+            packing,
+            weights: Fold::new(layout).weights_on(&basis),
+            factorial,
+        }
     }
-    Ok(packed)
+
+    /// These blocks' share. `limbs` fills in a limb of a block's records.
+    pub fn share(
+        &self,
+        moments: &[Vec<E::Vector>],
+        limbs: Fill,
+        progress: &Progress,
+        share: f64,
+    ) -> Result<Vec<E::Vector>> {
+        let (e, packing, rows) = (self.e, self.packing, by_power(moments));
+        let held = SUMS_HELD * rayon::current_num_threads().div_ceil(2);
+        let batch = (held / rows.len()).next_multiple_of(4).max(4);
+        let (mut waiting, mut packed) = (Vec::new(), Vec::new());
+        for start in (0..packing.limbs).step_by(batch) {
+            let count = batch.min(packing.limbs - start);
+            progress.step(share * count as f64 / packing.limbs as f64)?;
+            let sums = e.products(&rows, count, &|limb, block, slots| {
+                limbs(start + limb, block, slots)
+            });
+            progress.ended("rows");
+            let by_node = sums.into_par_iter().chunks(packing.limbs_in_node());
+            waiting.par_extend(by_node.flat_map(|sums| self.nodes(sums)));
+            let unfinished = if start + count < packing.limbs {
+                waiting.len() % packing.nodes_in_vector()
+            } else {
+                0
+            };
+            let ready = waiting.par_drain(..waiting.len() - unfinished);
+            let by_vector = ready.chunks(packing.nodes_in_vector());
+            packed.par_extend(by_vector.map(|nodes| self.packed(nodes)));
+            progress.ended("packing");
+        }
+        Ok(packed)
+    }
+
+    /// From the K moments of the limbs that share nodes, on the primes that a share travels with.
+    pub fn nodes(&self, sums: Vec<Vec<E::Vector>>) -> Vec<E::Vector> {
+        let for_share = |mut sum| {
+            while self.e.primes(&sum) > SHARE_PRIMES {
+                sum = self.e.reduce(&sum);
+            }
+            sum
+        };
+        let limb = |sums: Vec<_>| sums.into_par_iter().rev().map(for_share).collect();
+        let limbs = sums.into_iter().map(limb).collect();
+        self.packing.nodes(self.e, limbs, &self.weights)
+    }
+
+    pub fn packed(&self, nodes: Vec<E::Vector>) -> E::Vector {
+        let packed = self.packing.pack(self.e, nodes);
+        self.e.scale(packed, field::div(1, self.factorial))
+    }
 }
 
 /// From the moments of each block, the blocks of each moment.
@@ -95,36 +136,20 @@ pub(crate) fn by_power<V>(moments: &[Vec<V>]) -> Vec<Vec<&V>> {
         .collect()
 }
 
-/// One limb of R'_k for k = 1..=K, from its K moments, on the primes that a share travels with.
-pub(crate) fn places<E: Evaluator>(
-    e: &E,
-    basis: &[Vec<u32>],
-    sums: &[E::Vector],
-) -> Vec<E::Vector> {
-    let place = |coefficients: &Vec<u32>| {
-        let terms: Vec<_> = coefficients.iter().copied().zip(sums).collect();
-        let mut sum = e.weighted_sum(&terms);
-        while e.primes(&sum) > SHARE_PRIMES {
-            sum = e.reduce(&sum);
-        }
-        sum
-    };
-    basis.par_iter().map(place).collect()
-}
-
-/// The coefficients of each L_k(x) = Π_{j≠k} (x − j)/(k − j), for k and j in 1..=places.
-pub(crate) fn lagrange_basis(places: usize) -> Vec<Vec<u32>> {
+/// The coefficients of each factor·L_k(x), where L_k = Π_{j≠k} (x − j)/(k − j) for k and j in
+/// 1..=places.
+fn lagrange_basis(places: u32, factor: u32) -> Vec<Vec<u32>> {
     let one = |k: u32| {
-        let others = (1..=places as u32).filter(move |&j| j != k);
+        let others = (1..=places).filter(move |&j| j != k);
         let denominator = others.clone().map(|j| field::sub(k, j)).fold(1, field::mul);
-        let inverse = field::div(1, denominator);
+        let inverse = field::div(factor, denominator);
         let numerator = field::with_negated_roots(others.map(|j| field::sub(0, j)));
         numerator
             .into_iter()
             .map(|c| field::mul(c, inverse))
             .collect()
     };
-    (1..=places as u32).map(one).collect()
+    (1..=places).map(one).collect()
 }
 
 #[cfg(test)]
@@ -135,15 +160,14 @@ mod tests {
 
     #[test]
     fn moments_are_the_flags_times_each_power_at_the_least_depth() {
-        let vector = |slots: [u32; 2]| ClearVector {
-            slots: slots.into(),
-            primes: 10,
-        };
-        for places in 2..=64 {
+        for (places, spare) in (2..=64usize).flat_map(|places| [(places, 0), (places, 1)]) {
+            let vector = |slots: [u32; 2]| ClearVector {
+                slots: slots.into(),
+                primes: SHARE_PRIMES + places.next_power_of_two().ilog2() as usize + spare,
+            };
             let moments = moments(&Clear, &vector([1, 0]), &vector([3, 5]), places);
             let powers = std::iter::successors(Some(1), |&power| Some(field::mul(power, 3)));
-            let primes = 9 - places.next_power_of_two().ilog2() as usize;
-            let expected = powers.take(places).map(|power| (vec![power, 0], primes));
+            let expected = (powers.take(places)).map(|power| (vec![power, 0], SHARE_PRIMES));
             assert!(
                 moments
                     .into_iter()

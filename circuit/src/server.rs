@@ -119,7 +119,7 @@ impl Matched {
     pub fn rearrange(mut self, plan: Plan) -> Result<(Self, Vec<Bytes>)> {
         check_truncation(&self.task.schema, &self.task.plan, &plan)?;
         self.task.plan = plan;
-        let (flagged, total) = self.task.scan(|scan| scan.rearrange(self.flagged))?;
+        let (flagged, total) = self.task.scan(|scan| scan.rearrange(self.flagged));
         Ok((Self { flagged, ..self }, write(total)))
     }
 
@@ -174,7 +174,8 @@ pub fn combine(
     mut counts: Vec<Bytes>,
     shares: &[Vec<Bytes>],
 ) -> Result<Vec<Bytes>> {
-    let size = Packing::new(schema, &plan.question.output, lanes(schema, plan)).all_vectors();
+    let packing = Packing::new(schema, &plan.question.output, plan.layout);
+    let size = lanes(schema, plan).filled_groups() * packing.vectors();
     shares
         .iter()
         .try_for_each(|share| expect_count("share", share, size))?;
@@ -194,7 +195,7 @@ pub fn combine(
 }
 
 fn lanes(schema: &Schema, plan: &Plan) -> Lanes {
-    Lanes::new(plan.layout, schema.rows, plan.salt)
+    Lanes::new(plan.layout.groups, schema.rows, plan.salt)
 }
 
 fn expect_count(what: &str, ciphertexts: &[Bytes], expected: usize) -> Result<()> {

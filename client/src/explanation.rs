@@ -28,6 +28,10 @@ pub struct Explanation {
     pub lanes: u64,
     /// The matches that one lane has room for.
     pub places: u32,
+    /// The lanes in a bundle, whose places are folded together to shrink the reply.
+    pub bundle: u32,
+    /// The matches that one bundle has room for.
+    pub bundle_room: u32,
     /// The bytes of ciphertext sent, without evaluation keys.
     pub bytes_up: u64,
     /// The bytes of ciphertext received.
@@ -67,6 +71,8 @@ impl Explanation {
             max_rows,
             lanes: forecast.lanes,
             places: forecast.places,
+            bundle: forecast.bundle,
+            bundle_room: forecast.bundle_room,
             early_abort: membership.map(|check| condition_shape(check.condition, schema)),
             reveals_count: plan.reveals_count(),
             bytes_up: forecast.bytes_up + membership.map_or(0, |check| check.bytes_up),

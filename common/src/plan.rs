@@ -63,23 +63,26 @@ pub struct Code {
     pub digits: u32,
 }
 
-/// How slots are grouped into lanes, and how much room each lane has.
+/// The lanes, and how much room the reply has for their matches.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Layout {
-    /// The slots in one lane, a power of two.
-    pub width: u32,
-    /// Blocks are dealt to this many groups, and each group has lanes of its own.
+    /// Blocks are dealt to this many groups, and each group has a lane for each slot.
     pub groups: u32,
     /// K, the places in one lane. Zero if the reply is counts alone.
     pub places: u32,
+    /// The lanes in a bundle, whose places are folded together: a power of two.
+    pub width: u32,
+    /// The equations that a bundle is folded into, which is the matches that it has room for.
+    pub equations: u32,
 }
 
 impl Layout {
     /// A count for each slot, and no rows. A question for rows has this layout until the client,
     /// having seen the counts, picks another.
     pub const COUNTS: Self = Self {
-        width: 1,
         groups: 1,
         places: 0,
+        width: 1,
+        equations: 0,
     };
 }

@@ -142,10 +142,9 @@ impl Estimate {
     }
 
     fn spend_on_switch(&self, gadget: Gadget, primes: usize) {
-        let basis = primes + gadget.digit;
-        let spread = primes.div_ceil(gadget.digit) * basis;
+        let spread = primes.div_ceil(gadget.digit) * (primes + gadget.digit);
         self.spend(
-            spread + 2 * basis,
+            gadget.transforms(primes),
             (2 + gadget.digit) * spread + 10 * primes,
         );
     }

@@ -64,18 +64,15 @@ impl Gadget {
     pub const RELINEARISATION: Self = Self::new(11, 2);
 
     /// The keys that rotate by 1, 2, 4, … steps. A key grows with the square of its reach, so most
-    /// serve only a reply's two primes. The one for 8 steps also sums flags along lanes.
-    pub const ROTATIONS: [Self; ORBIT.ilog2() as usize] = [
-        Self::new(MAX_PRIMES, 1),
-        Self::new(2, 2),
-        Self::new(2, 2),
-        Self::new(8, 4),
-        Self::new(2, 2),
-        Self::new(2, 2),
-    ];
+    /// serve only a reply's two primes.
+    pub const ROTATIONS: [Self; ORBIT.ilog2() as usize] = {
+        let mut gadgets = [Self::new(2, 2); _];
+        gadgets[0] = Self::new(MAX_PRIMES, 1);
+        gadgets
+    };
 
-    /// The first rotation key with its digits added in pairs, which halves the work.
-    pub const PAIRED: Self = Self::RELINEARISATION;
+    /// The first rotation key with its digits added in twos and threes, which is less work.
+    pub const MERGED: [Self; 2] = [Self::new(11, 2), Self::new(10, 3)];
 
     const fn new(reach: usize, digit: usize) -> Self {
         Self { reach, digit }
@@ -91,9 +88,17 @@ impl Gadget {
         let reaches = |&bits: &usize| Self::ROTATIONS[bits].reach >= primes;
         match (1..=steps.ilog2() as usize).rfind(reaches) {
             Some(bits) => (1 << bits, Self::ROTATIONS[bits]),
-            None if primes <= Self::PAIRED.reach => (1, Self::PAIRED),
-            None => (1, Self::ROTATIONS[0]),
+            None => {
+                let merged = Self::MERGED.into_iter().filter(|key| key.reach >= primes);
+                let cheapest = merged.min_by_key(|key| key.transforms(primes));
+                (1, cheapest.unwrap_or(Self::ROTATIONS[0]))
+            }
         }
+    }
+
+    /// The transforms in one switch of a ciphertext with this many primes.
+    pub fn transforms(self, primes: usize) -> usize {
+        (primes.div_ceil(self.digit) + 2) * (primes + self.digit)
     }
 
     /// The primes of the key itself.

@@ -54,12 +54,17 @@ fn new_monomial(prime: usize, power: usize) -> Limb {
     )
 }
 
+/// A rotation by this many steps is the automorphism X → X^exponent.
+pub fn rotation_exponent(steps: usize) -> usize {
+    Modulus(ORDER as u64).pow(ROTATION_EXPONENT as u64, steps as u64) as usize
+}
+
 /// Where each position's value comes from, in a rotation by a power of two.
 fn sources(steps: usize) -> &'static [u16] {
     static SOURCES: [OnceLock<Vec<u16>>; ORBIT.ilog2() as usize] = [const { OnceLock::new() }; _];
     assert!(steps.is_power_of_two());
     SOURCES[steps.ilog2() as usize].get_or_init(|| {
-        let g = Modulus(ORDER as u64).pow(ROTATION_EXPONENT as u64, steps as u64) as usize;
+        let g = rotation_exponent(steps);
         let source = |&e: &u16| bit_reversed(usize::from(e) * g % ORDER / 2) as u16;
         EXPONENTS.iter().map(source).collect()
     })
@@ -77,7 +82,7 @@ pub(crate) fn coefficients_rotated(prime: usize, coefficients: &[u64]) -> Limb {
     // Degree j comes from degree j/g mod 2N, where X^N = −1. As g ≡ 1 mod ROW, that stays in its
     // column of a matrix with rows this long, so a cache line of columns is done at a time.
     const ROW: usize = ORDER / ORBIT;
-    let inverse = Modulus(ORDER as u64).pow(ROTATION_EXPONENT as u64, ORBIT as u64 - 1) as usize;
+    let inverse = rotation_exponent(ORBIT - 1);
     let (mut rotated, mut lines) = (Limb::scratch(), [[0; 8]; ORBIT]);
     for first in (0..ROW).step_by(8) {
         for (row, from) in coefficients.as_chunks::<ROW>().0[..ORBIT / 2]

@@ -21,21 +21,21 @@ fn random_tables_shardings_and_match_counts() {
 }
 
 #[test]
-fn every_width_of_lane_and_several_groups() {
-    for (width, groups, places) in [
-        (1, 1, 3),
-        (1, 2, 2),
-        (1, 3, 1),
-        (2, 1, 4),
-        (4, 1, 5),
-        (8, 1, 6),
-        (16, 1, 7),
-        (32, 1, 8),
-        (64, 1, 13),
+fn every_width_of_bundle_and_several_groups() {
+    for (groups, places, width, equations) in [
+        (1, 3, 1, 3),
+        (2, 2, 1, 2),
+        (3, 1, 1, 1),
+        (1, 3, 2, 4),
+        (2, 2, 4, 5),
+        (3, 1, 8, 6),
+        (1, 4, 16, 7),
+        (1, 3, 32, 9),
+        (1, 3, 64, 13),
     ] {
         Case::new(40_000, 9_000, 3, |i| i % 64 == 5)
             .rows(10)
-            .layout(width, groups, places)
+            .layout(groups, places, width, equations)
             .holds_in_the_clear();
     }
 }
@@ -69,16 +69,19 @@ fn every_row_matching_no_row_and_a_count_past_the_field() {
 }
 
 #[test]
-fn a_lane_that_overflows_gives_the_exact_count() {
-    let case = Case::new(20_000, 7_000, 2, |i| i % 4 == 0).rows(2);
-    assert_eq!(case.clear(), Answer::Overflow { matches: 5_000 });
+fn a_lane_or_bundle_that_overflows_gives_the_exact_count() {
+    for (places, equations) in [(1, 64), (2, 8)] {
+        let case = Case::new(2 * SLOTS, 7_000, 2, |i| i % 8 == 0).rows(2);
+        let answer = case.layout(1, places, 64, equations).clear();
+        assert_eq!(answer, Answer::Overflow { matches: 4_096 });
+    }
 }
 
 #[test]
 fn offsets_decide_the_places() {
-    let case = Case::new(3_000, 500, 3, |i| i % 10 == 0)
+    let case = Case::new(2 * SLOTS, SLOTS, 2, |i| i % 8 == 0)
         .rows(300)
-        .layout(64, 1, 12);
+        .layout(1, 2, 16, 16);
     case.holds_in_the_clear();
     let without_offsets = case.clear_reply(|offset| offset.fill(None));
     assert!(matches!(
@@ -91,7 +94,7 @@ fn offsets_decide_the_places() {
 fn a_changed_slot_is_an_error_and_never_rows() {
     let case = Case::new(2_000, 700, 2, |i| i % 3 == 0)
         .rows(700)
-        .layout(32, 1, 4);
+        .layout(1, 2, 32, 4);
     let (reply, mut rng) = (case.clear_reply(|_| ()), ChaCha8Rng::seed_from_u64(2));
     assert_eq!(case.read(&reply).unwrap(), case.expected());
     for _ in 0..300 {
@@ -137,13 +140,15 @@ fn the_planner_serves_or_refuses_every_size() {
 #[test]
 fn a_peers_bad_plan_is_refused() {
     let case = Case::new(40_000, 40_000, 1, |_| true).rows(100);
-    let faults: [fn(&mut Plan); 9] = [
+    let faults: [fn(&mut Plan); 11] = [
         |plan| plan.primes -= 1,
         |plan| plan.primes = 13,
         |plan| plan.codes.clear(),
         |plan| plan.codes[0].digits -= 1,
         |plan| plan.layout.width = 0,
         |plan| plan.layout.groups = 4,
+        |plan| plan.layout.equations = 0,
+        |plan| plan.layout.equations = u32::MAX,
         |plan| plan.layout.places = 64,
         |plan| plan.question.filter = Filter::equal(4),
         |plan| {

@@ -105,15 +105,14 @@ impl Case {
         self.ask(TAG, "hit", Some(max_rows))
     }
 
-    fn layout(mut self, width: u32, groups: u32, places: u32) -> Self {
-        (self.plan.layout, self.plan.primes) = (
-            Layout {
-                width,
-                groups,
-                places,
-            },
-            12,
-        );
+    fn layout(mut self, groups: u32, places: u32, width: u32, equations: u32) -> Self {
+        self.plan.primes = 12;
+        self.plan.layout = Layout {
+            groups,
+            places,
+            width,
+            equations,
+        };
         self
     }
 

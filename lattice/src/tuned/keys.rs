@@ -15,18 +15,20 @@ use crate::{Result, seeded};
 pub struct EvaluationKeys {
     pub(super) relinearisation: SwitchingKey,
     rotations: Vec<SwitchingKey>,
-    paired: SwitchingKey,
+    merged: [SwitchingKey; Gadget::MERGED.len()],
 }
 
 impl EvaluationKeys {
     /// The bytes that one client's keys take in memory.
     pub const MEMORY: usize = {
-        let (mut limbs, mut key) = (Gadget::RELINEARISATION.limbs() + Gadget::PAIRED.limbs(), 0);
-        while key < Gadget::ROTATIONS.len() {
-            limbs += Gadget::ROTATIONS[key].limbs();
-            key += 1;
+        const fn limbs(gadgets: &[Gadget]) -> usize {
+            match gadgets {
+                [] => 0,
+                [first, rest @ ..] => first.limbs() + limbs(rest),
+            }
         }
-        2 * limbs * SLOTS * size_of::<u64>()
+        let rotations = limbs(&Gadget::ROTATIONS) + limbs(&Gadget::MERGED);
+        2 * (Gadget::RELINEARISATION.limbs() + rotations) * SLOTS * size_of::<u64>()
     };
 
     /// Checks the bytes as [`from_bytes`](Self::from_bytes) does, without the transforms.
@@ -37,7 +39,7 @@ impl EvaluationKeys {
     /// Checks and expands the keys that a client sent.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let sent: Vec<_> = read(bytes)?.into_iter().map(Seeded::expanded).collect();
-        let paired = SwitchingKey::new(Gadget::PAIRED, |span| &sent[1][span]);
+        let merged = Gadget::MERGED.map(|gadget| SwitchingKey::new(gadget, |span| &sent[1][span]));
         let mut rotations: Vec<_> = (Gadget::sent().zip(sent))
             .map(|(gadget, digits)| {
                 SwitchingKey::new(gadget, |span| &digits[span.start / gadget.digit..][..1])
@@ -46,18 +48,15 @@ impl EvaluationKeys {
         Ok(Self {
             relinearisation: rotations.remove(0),
             rotations,
-            paired,
+            merged,
         })
     }
 
     /// The key that [`Gadget::longest_rotation`] names.
     pub(super) fn rotation(&self, steps: usize, gadget: Gadget) -> &SwitchingKey {
         let sent = &self.rotations[steps.ilog2() as usize];
-        if sent.gadget == gadget {
-            sent
-        } else {
-            &self.paired
-        }
+        let mut merged = self.merged.iter().filter(|_| steps == 1);
+        merged.find(|key| key.gadget == gadget).unwrap_or(sent)
     }
 }
 
