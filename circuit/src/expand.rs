@@ -47,7 +47,7 @@ pub(crate) fn expand<E: Evaluator>(
         }
         let spacing = ORBIT / period;
         let terms = inverse_transform(e, rotations, (ROTATION_EXPONENT - 1) * spacing);
-        let entry = |(j, term)| divided_by_monomial(e, term, j * spacing);
+        let entry = |(j, term)| e.shift(&term, negated(j * spacing));
         Ok(terms
             .into_par_iter()
             .take(count)
@@ -74,10 +74,12 @@ fn inverse_transform<E: Evaluator>(
     }
     let upper = values.split_off(values.len() / 2);
     let butterfly = |(r, (a, b))| {
-        (
-            e.add(&a, &b),
-            divided_by_monomial(e, e.sub(&a, &b), root * r),
-        )
+        let difference = vec![(1, &a), (field::sub(0, 1), &b)];
+        let mut sums = e.shifted_sums(&[
+            vec![(0, vec![(1, &a), (1, &b)])],
+            vec![(negated(root * r), difference)],
+        ]);
+        (sums.remove(0), sums.remove(0))
     };
     let (even, odd) = values
         .into_par_iter()
@@ -92,11 +94,9 @@ fn inverse_transform<E: Evaluator>(
     even.into_iter().zip(odd).flat_map(<[_; 2]>::from).collect()
 }
 
-fn divided_by_monomial<E: Evaluator>(e: &E, a: E::Vector, power: usize) -> E::Vector {
-    match power % (2 * SLOTS) {
-        0 => a,
-        power => e.shift(&a, 2 * SLOTS - power),
-    }
+/// The power of X that undoes this one.
+fn negated(power: usize) -> usize {
+    power.wrapping_neg() % (2 * SLOTS)
 }
 
 #[cfg(test)]

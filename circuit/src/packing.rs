@@ -11,7 +11,7 @@
 use hushql_common::plan::{Layout, Output};
 use hushql_common::schema::Schema;
 use hushql_lattice::params::{ORBIT, SLOTS};
-use hushql_lattice::{Evaluator, ring};
+use hushql_lattice::{Evaluator, Shifted, ring};
 use rayon::prelude::*;
 
 use crate::record;
@@ -61,13 +61,11 @@ impl Packing {
         limbs: Vec<Vec<E::Vector>>,
         weights: &[Vec<u32>],
     ) -> Vec<E::Vector> {
-        let mixed = |weights: &[u32], moments: &[E::Vector]| {
-            e.weighted_sum(&weights.iter().copied().zip(moments).collect::<Vec<_>>())
-        };
         let mut limbs = limbs.into_iter();
         let (even, odd) = (limbs.next().unwrap_or_default(), limbs.next());
         if self.width == 1 {
-            return weights.par_iter().map(|row| mixed(row, &even)).collect();
+            let node = |weights: &Vec<u32>| vec![mixed(0, weights, &even)];
+            return e.shifted_sums(&weights.iter().map(node).collect::<Vec<_>>());
         }
         let mut odd = odd.into_iter().flatten();
         let pairs: Vec<_> = even.into_iter().map(|even| (even, odd.next())).collect();
@@ -78,10 +76,10 @@ impl Packing {
         let (kept, turned): (Vec<_>, Vec<_>) = pairs.into_par_iter().map(halves).unzip();
         let exponent = ring::rotation_exponent(ORBIT / self.width);
         let node = |(j, weights): (usize, &Vec<u32>)| {
-            let part = |moments, power| e.shift(&mixed(weights, moments), power % (2 * SLOTS));
-            e.add(&part(&kept, j), &part(&turned, j * exponent))
+            let power = j * exponent % (2 * SLOTS);
+            vec![mixed(j, weights, &kept), mixed(power, weights, &turned)]
         };
-        weights.par_iter().enumerate().map(node).collect()
+        e.shifted_sums(&weights.iter().enumerate().map(node).collect::<Vec<_>>())
     }
 
     /// The vector that holds at most [`nodes_in_vector`](Self::nodes_in_vector) nodes.
@@ -132,14 +130,20 @@ fn halves<E: Evaluator>(
     odd: Option<E::Vector>,
     spacing: usize,
 ) -> (E::Vector, E::Vector) {
-    let turned = |a: &E::Vector| e.rotate(a, ORBIT / 2 / spacing);
-    match odd.map(|odd| e.shift(&odd, spacing)) {
-        Some(odd) => (e.add(&even, &odd), turned(&e.sub(&even, &odd))),
-        None => {
-            let turned = turned(&even);
-            (even, turned)
-        }
-    }
+    let steps = ORBIT / 2 / spacing;
+    let Some(odd) = odd else {
+        let turned = e.rotate(&even, steps);
+        return (even, turned);
+    };
+    // X^N = −1.
+    let sum = |power| vec![(0, vec![(1, &even)]), (power, vec![(1, &odd)])];
+    let mut sums = e.shifted_sums(&[sum(spacing), sum(spacing + SLOTS)]);
+    let turned = e.rotate(&sums[1], steps);
+    (sums.swap_remove(0), turned)
+}
+
+fn mixed<'a, V>(power: usize, weights: &[u32], moments: &'a [V]) -> Shifted<'a, V> {
+    (power, weights.iter().copied().zip(moments).collect())
 }
 
 /// The `width` sums in a decrypted vector, each by bundle.

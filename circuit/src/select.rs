@@ -30,9 +30,13 @@ pub(crate) fn moments<E: Evaluator>(
     let product = |a: &E::Vector, b: &E::Vector| e.reduce(&e.multiply(a, b));
     let depth = places.next_power_of_two().ilog2() as usize;
     let (mut moments, mut power) = (vec![flags.clone()], None);
-    let first_power = || match e.primes(flags) > SHARE_PRIMES + depth {
-        true => e.reduce(rank),
-        false => rank.clone(),
+    let has_spare = e.primes(flags) > SHARE_PRIMES + depth;
+    let first_power = || {
+        if has_spare {
+            e.reduce(rank)
+        } else {
+            rank.clone()
+        }
     };
     for m in 1..places {
         // F² = F, so two moments make a third. The last of a level would then be too deep.
@@ -43,6 +47,13 @@ pub(crate) fn moments<E: Evaluator>(
             &moments[m.div_ceil(2)]
         };
         moments.push(product(&moments[m / 2], factor));
+    }
+    // Without it the moments are noisy, so those with a prime to give up are divided by it.
+    let primes = e.primes(&moments[places - 1]);
+    for moment in moments.iter_mut().skip(1) {
+        if !has_spare && e.primes(moment) > primes {
+            *moment = e.reduce(&e.lower(moment, primes + 1));
+        }
     }
     on_one_level(e, moments)
 }

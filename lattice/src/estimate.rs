@@ -142,7 +142,7 @@ impl Estimate {
     }
 
     fn spend_on_switch(&self, gadget: Gadget, primes: usize) {
-        let spread = primes.div_ceil(gadget.digit) * (primes + gadget.digit);
+        let spread = gadget.digit_count(primes) * (primes + gadget.digit);
         self.spend(
             gadget.transforms(primes),
             (2 + gadget.digit) * spread + 10 * primes,

@@ -7,6 +7,9 @@ use rayon::prelude::*;
 /// Writes plaintext (`column`, `term`) into zeroed slots, each below t.
 pub type Fill<'a> = &'a (dyn Fn(usize, usize, &mut [u32]) + Sync);
 
+/// X^power·Σ k·a, for a power below 2N.
+pub type Shifted<'a, V> = (usize, Vec<(u32, &'a V)>);
+
 /// Addition, which needs no key. It is all that a coordinator does.
 pub trait Adder: Sync {
     /// A vector of encrypted slots.
@@ -117,6 +120,17 @@ pub trait Evaluator: Adder {
 
     /// X^power · a, for a power below 2N. It adds no noise.
     fn shift(&self, a: &Self::Vector, power: usize) -> Self::Vector;
+
+    /// Several sums of parts, in one pass over the vectors that they share. All vectors have the
+    /// same primes, and the first of each part of a sum were made the same way.
+    fn shifted_sums(&self, sums: &[Vec<Shifted<Self::Vector>>]) -> Vec<Self::Vector> {
+        let part = |(power, terms): &Shifted<_>| match power {
+            0 => self.weighted_sum(terms),
+            _ => self.shift(&self.weighted_sum(terms), *power),
+        };
+        let sum = |parts: &Vec<_>| parts.iter().map(part).reduce(|a, b| self.add(&a, &b));
+        sums.iter().filter_map(sum).collect()
+    }
 }
 
 /// An orbit, as a plain list.

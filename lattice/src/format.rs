@@ -41,16 +41,12 @@ pub enum Kind {
 impl Kind {
     /// The length in bytes.
     pub fn bytes(self) -> usize {
-        let polynomial = |primes: usize| (0..primes).map(width).sum::<u32>() as usize * SLOTS / 8;
-        let key = |gadget: Gadget| {
-            SEED_BYTES + gadget.digits(gadget.reach).len() * polynomial(gadget.primes())
-        };
         HEADER_BYTES
             + match self {
-                Self::Query(primes) => primes * SEED_BYTES + polynomial(primes),
-                Self::Partial(primes) => SCALE_BYTES + 2 * polynomial(primes),
+                Self::Query(primes) => primes * SEED_BYTES + polynomial_bytes(primes),
+                Self::Partial(primes) => SCALE_BYTES + 2 * polynomial_bytes(primes),
                 Self::Reply => SCALE_BYTES + REPLY_BITS.iter().sum::<u32>() as usize * SLOTS / 8,
-                Self::EvaluationKeys => Gadget::sent().map(key).sum(),
+                Self::EvaluationKeys => Gadget::sent().map(key_bytes).sum(),
             }
     }
 
@@ -75,6 +71,14 @@ impl Kind {
             cause: cause.into(),
         }
     }
+}
+
+fn key_bytes(gadget: Gadget) -> usize {
+    SEED_BYTES + gadget.digit_count(gadget.reach) * polynomial_bytes(gadget.primes())
+}
+
+fn polynomial_bytes(primes: usize) -> usize {
+    (0..primes).map(width).sum::<u32>() as usize * SLOTS / 8
 }
 
 fn width(prime: usize) -> u32 {
@@ -152,6 +156,10 @@ impl<'a> Reader<'a> {
             .expect("the length was checked");
         self.rest = rest;
         *first
+    }
+
+    pub fn skip_key(&mut self, gadget: Gadget) {
+        self.rest = &self.rest[key_bytes(gadget)..];
     }
 
     pub fn seed(&mut self) -> Seed {

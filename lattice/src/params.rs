@@ -58,6 +58,8 @@ pub(crate) struct Gadget {
     /// The primes in one digit. As many special ones follow the reach, and their product P divides
     /// the key's noise.
     pub digit: usize,
+    /// The primes that the first digit lacks.
+    short: usize,
 }
 
 impl Gadget {
@@ -71,11 +73,24 @@ impl Gadget {
         gadgets
     };
 
-    /// The first rotation key with its digits added in twos and threes, which is less work.
-    pub const MERGED: [Self; 2] = [Self::new(11, 2), Self::new(10, 3)];
+    /// The first rotation key with its digits added in twos and threes, which is less work. The
+    /// second keeps the two wide primes apart from the others, which is 4 bits less noise.
+    pub const MERGED: [Self; 4] = [
+        Self::new(2, 2),
+        Self {
+            short: 1,
+            ..Self::new(8, 3)
+        },
+        Self::new(11, 2),
+        Self::new(10, 3),
+    ];
 
     const fn new(reach: usize, digit: usize) -> Self {
-        Self { reach, digit }
+        Self {
+            reach,
+            digit,
+            short: 0,
+        }
     }
 
     /// The keys that a client sends, in order.
@@ -98,7 +113,7 @@ impl Gadget {
 
     /// The transforms in one switch of a ciphertext with this many primes.
     pub fn transforms(self, primes: usize) -> usize {
-        (primes.div_ceil(self.digit) + 2) * (primes + self.digit)
+        (self.digit_count(primes) + 2) * (primes + self.digit)
     }
 
     /// The primes of the key itself.
@@ -108,15 +123,19 @@ impl Gadget {
 
     /// The limbs in each half of the key.
     pub const fn limbs(self) -> usize {
-        self.reach.div_ceil(self.digit) * self.primes()
+        self.digit_count(self.reach) * self.primes()
     }
 
     /// The primes in each digit of a ciphertext that has `primes` of them.
     pub fn digits(self, primes: usize) -> Vec<std::ops::Range<usize>> {
-        let starts = (0..primes).step_by(self.digit);
-        starts
-            .map(|start| start..primes.min(start + self.digit))
+        let start = |index: usize| (index * self.digit).saturating_sub(self.short);
+        (0..self.digit_count(primes))
+            .map(|index| start(index)..primes.min(start(index + 1)))
             .collect()
+    }
+
+    pub const fn digit_count(self, primes: usize) -> usize {
+        (primes + self.short).div_ceil(self.digit)
     }
 
     pub fn special_primes(self) -> std::ops::Range<usize> {

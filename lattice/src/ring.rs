@@ -30,12 +30,12 @@ static EXPONENTS: LazyLock<Vec<u16>> = LazyLock::new(|| {
 
 /// The values of X^power. Those that packing uses again and again are kept.
 pub(crate) fn monomial(prime: usize, power: usize) -> Cow<'static, Limb> {
-    static KEPT: [[OnceLock<Limb>; ORBIT.ilog2() as usize]; 2] =
-        [const { [const { OnceLock::new() }; _] }; _];
-    let made = || new_monomial(prime, power);
+    static KEPT: [[[OnceLock<Limb>; ORBIT.ilog2() as usize]; 2]; 2] =
+        [const { [const { [const { OnceLock::new() }; _] }; _] }; _];
+    let (made, degree) = (|| new_monomial(prime, power), power % SLOTS);
     match KEPT.get(prime) {
-        Some(kept) if power.is_power_of_two() && power < ORBIT => {
-            Cow::Borrowed(kept[power.ilog2() as usize].get_or_init(made))
+        Some(by_sign) if degree.is_power_of_two() && degree < ORBIT => {
+            Cow::Borrowed(by_sign[power / SLOTS][degree.ilog2() as usize].get_or_init(made))
         }
         _ => Cow::Owned(made()),
     }
@@ -47,11 +47,15 @@ fn new_monomial(prime: usize, power: usize) -> Limb {
         let powers = Modulus::of(prime).powers(kernels::root(prime));
         powers.take(ORDER).collect()
     });
-    Limb::from_values(
-        EXPONENTS
-            .iter()
-            .map(|&e| powers[usize::from(e) * power % ORDER]),
-    )
+    // A polynomial in X^run has equal values in each run.
+    let (mut limb, run) = (Limb::scratch(), 1 << (power | SLOTS).trailing_zeros());
+    let value = |&e: &u16| powers[usize::from(e) * power % ORDER];
+    match run {
+        ..8 => (limb.iter_mut().zip(&*EXPONENTS)).for_each(|(to, e)| *to = value(e)),
+        _ => (limb.chunks_mut(run).zip(EXPONENTS.iter().step_by(run)))
+            .for_each(|(to, e)| to.fill(value(e))),
+    }
+    limb
 }
 
 /// A rotation by this many steps is the automorphism X → X^exponent.

@@ -59,7 +59,7 @@ fn trace<E: Evaluator>(e: &E, a: E::Vector, b: E::Vector) -> Vec<(String, E::Vec
         .map(|x| note("products", x))
         .collect();
     // Few columns keep terms as ciphertexts, and many as spectra.
-    for (primes, period, columns) in [(12, 2, 1), (12, 8, 99), (11, 9, 99)] {
+    for (primes, period, columns) in [(12, 2, 1), (12, 8, 99), (11, 9, 99), (9, 8, 99)] {
         let orbit = e.orbit(&[e.lower(&a, primes)], period, columns);
         note(
             "orbit",
@@ -77,6 +77,16 @@ fn trace<E: Evaluator>(e: &E, a: E::Vector, b: E::Vector) -> Vec<(String, E::Vec
         "weighted_sum",
         e.weighted_sum(&[(9, &a), (PLAIN - 20_000, &rotated), (0, &b)]),
     );
+    let sums_of_parts = [
+        vec![(0, vec![(1, &a), (7, &b)]), (SLOTS + 8, vec![(1, &b)])],
+        vec![
+            (3, vec![(PLAIN - 2, &rotated), (900, &a)]),
+            (0, vec![(5, &b)]),
+        ],
+    ];
+    for sum in e.shifted_sums(&sums_of_parts) {
+        note("shifted_sums", sum);
+    }
     let mut x = note("rescale", e.reduce(&sums[0]));
     let mut y = note("add_plain", e.add_plain(e.reduce(&sums[3]), &fill));
     while e.primes(&x) > 1 {
@@ -84,7 +94,7 @@ fn trace<E: Evaluator>(e: &E, a: E::Vector, b: E::Vector) -> Vec<(String, E::Vec
         note("add_multiple", e.add_multiple(&product, 12345, &y));
         let sum = note("multiply_add", e.multiply_add(&x, &y, 12345, &y));
         let steps: &[usize] = match e.primes(&x) {
-            9 => &[2],
+            10 => &[2],
             8 | 5 => &[1, 16],
             2 => &[1, 2, 4, 8, 16, 32],
             _ => &[],

@@ -20,7 +20,7 @@ use crate::{Result, code, expand, progress};
 const EXTRA: usize = 2;
 
 /// Blocks that share one pass over the expanded query, which is too large for any cache.
-const BATCH: usize = 8;
+const BATCH: usize = 16;
 
 /// The numbers that the client sends for one bound.
 pub(crate) fn count(code: Code) -> usize {

@@ -9,6 +9,15 @@ const UNROLL: usize = 2;
 /// How far ahead each stream is fetched, in bytes: there are more than the processor would follow.
 const AHEAD: usize = 256;
 
+/// The same where there are few streams. The processor itself would stop at each page.
+const FAR_AHEAD: usize = 1536;
+
+/// Whether the vector at this index starts a cache line. Scalar loops are too slow to need help.
+#[inline(always)]
+fn starts_line<L: Lanes>(index: usize) -> bool {
+    L::WIDTH > 1 && (index * L::WIDTH).is_multiple_of(8)
+}
+
 pub(super) trait Loop {
     fn run<L: Lanes>(self, lanes: L);
 }
@@ -40,13 +49,19 @@ impl Loop for Combine<'_> {
             let mut sums = [constant; UNROLL];
             for &(k, x) in &scaled {
                 for (part, sum) in sums.iter_mut().enumerate() {
+                    let at = (step * UNROLL + part) * L::WIDTH;
+                    if starts_line::<L>(part) {
+                        prefetch(x.as_ptr().wrapping_add(at), FAR_AHEAD);
+                    }
                     // SAFETY: x is as long as `out`, which has this vector.
-                    let x =
-                        unsafe { lanes.load(x.as_ptr().add((step * UNROLL + part) * L::WIDTH)) };
+                    let x = unsafe { lanes.load(x.as_ptr().add(at)) };
                     *sum = lanes.multiply_add(*sum, k, x);
                 }
             }
             for (part, sum) in sums.into_iter().enumerate() {
+                if starts_line::<L>(part) {
+                    prefetch(out[part * L::WIDTH..].as_ptr(), FAR_AHEAD);
+                }
                 lanes.finish(sum, prime, &mut out[part * L::WIDTH..]);
             }
         }
@@ -92,7 +107,7 @@ impl Loop for Dot<'_, '_> {
             for (a, b) in terms {
                 for (part, sums) in sums.iter_mut().enumerate() {
                     let at = start + part * L::WIDTH;
-                    if L::WIDTH > 1 && (part * L::WIDTH).is_multiple_of(8) {
+                    if starts_line::<L>(part) {
                         prefetch(b.as_ptr().wrapping_add(at), AHEAD);
                         for a in a {
                             prefetch(a.as_ptr().wrapping_add(at), AHEAD);
@@ -109,7 +124,11 @@ impl Loop for Dot<'_, '_> {
             }
             for (part, sums) in sums.into_iter().enumerate() {
                 for (sum, out) in sums.into_iter().zip(&mut out) {
-                    lanes.finish(sum, prime, &mut out[start + part * L::WIDTH..]);
+                    let out = &mut out[start + part * L::WIDTH..];
+                    if starts_line::<L>(part) {
+                        prefetch(out.as_ptr(), FAR_AHEAD);
+                    }
+                    lanes.finish(sum, prime, out);
                 }
             }
         }
@@ -144,6 +163,9 @@ impl Loop for Tensor<'_> {
             let mut words = [[k; 2]; 3];
             for (words, pair) in words.iter_mut().zip([a, b, c]) {
                 for (words, x) in words.iter_mut().zip(pair) {
+                    if starts_line::<L>(at / L::WIDTH) {
+                        prefetch(x.as_ptr().wrapping_add(at), FAR_AHEAD);
+                    }
                     // SAFETY: x has `len` words, a whole number of vectors.
                     *words = unsafe { lanes.load(x.as_ptr().add(at)) };
                 }
@@ -158,6 +180,9 @@ impl Loop for Tensor<'_> {
                 }
             }
             for (sum, out) in sums.into_iter().zip(&mut out) {
+                if starts_line::<L>(at / L::WIDTH) {
+                    prefetch(out[at..].as_ptr(), FAR_AHEAD);
+                }
                 lanes.finish(sum, prime, &mut out[at..]);
             }
         }

@@ -1,25 +1,26 @@
 //! A client's evaluation keys, in the form that key switching reads.
 
 use std::ops::Range;
-
-use rayon::prelude::*;
+use std::sync::OnceLock;
 
 use super::Polynomial;
-use crate::format::{Kind, Reader, Seed};
+use crate::format::{Kind, Reader};
 use crate::kernels::Kernel;
 use crate::modulus::Modulus;
 use crate::params::{Gadget, PLAIN, SLOTS};
 use crate::{Result, seeded};
 
-/// The public keys that let a server multiply and rotate one client's ciphertexts.
+/// The public keys that let a server multiply and rotate one client's ciphertexts. Each is expanded
+/// on first use, since a query needs about half of them.
 pub struct EvaluationKeys {
-    pub(super) relinearisation: SwitchingKey,
-    rotations: Vec<SwitchingKey>,
-    merged: [SwitchingKey; Gadget::MERGED.len()],
+    bytes: Vec<u8>,
+    relinearisation: OnceLock<SwitchingKey>,
+    rotations: [OnceLock<SwitchingKey>; Gadget::ROTATIONS.len()],
+    merged: [OnceLock<SwitchingKey>; Gadget::MERGED.len()],
 }
 
 impl EvaluationKeys {
-    /// The bytes that one client's keys take in memory.
+    /// The most bytes that one client's keys take in memory.
     pub const MEMORY: usize = {
         const fn limbs(gadgets: &[Gadget]) -> usize {
             match gadgets {
@@ -27,71 +28,68 @@ impl EvaluationKeys {
                 [first, rest @ ..] => first.limbs() + limbs(rest),
             }
         }
-        let rotations = limbs(&Gadget::ROTATIONS) + limbs(&Gadget::MERGED);
-        2 * (Gadget::RELINEARISATION.limbs() + rotations) * SLOTS * size_of::<u64>()
+        let sent = Gadget::RELINEARISATION.limbs() + limbs(&Gadget::ROTATIONS);
+        // A residue travels in under five bytes.
+        (2 * (sent + limbs(&Gadget::MERGED)) * size_of::<u64>() + 5 * sent) * SLOTS
     };
 
-    /// Checks the bytes as [`from_bytes`](Self::from_bytes) does, without the transforms.
+    /// Checks the bytes as [`from_bytes`](Self::from_bytes) does, without keeping them.
     pub fn validate(bytes: &[u8]) -> Result<()> {
-        read(bytes).map(drop)
+        let mut reader = Reader::new(Kind::EvaluationKeys, bytes)?;
+        Gadget::sent().try_for_each(|gadget| {
+            reader.seed();
+            let mut digits = 0..gadget.digit_count(gadget.reach);
+            digits.try_for_each(|_| reader.polynomial(gadget.primes()).map(drop))
+        })
     }
 
-    /// Checks and expands the keys that a client sent.
+    /// Checks the keys that a client sent.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        let sent: Vec<_> = read(bytes)?.into_iter().map(Seeded::expanded).collect();
-        let merged = Gadget::MERGED.map(|gadget| SwitchingKey::new(gadget, |span| &sent[1][span]));
-        let mut rotations: Vec<_> = (Gadget::sent().zip(sent))
-            .map(|(gadget, digits)| {
-                SwitchingKey::new(gadget, |span| &digits[span.start / gadget.digit..][..1])
-            })
-            .collect();
+        Self::validate(bytes)?;
         Ok(Self {
-            relinearisation: rotations.remove(0),
-            rotations,
-            merged,
+            bytes: bytes.into(),
+            relinearisation: OnceLock::new(),
+            rotations: Default::default(),
+            merged: Default::default(),
         })
+    }
+
+    pub(super) fn relinearisation(&self) -> &SwitchingKey {
+        (self.relinearisation).get_or_init(|| self.expanded(0, Gadget::RELINEARISATION))
     }
 
     /// The key that [`Gadget::longest_rotation`] names.
     pub(super) fn rotation(&self, steps: usize, gadget: Gadget) -> &SwitchingKey {
-        let sent = &self.rotations[steps.ilog2() as usize];
-        let mut merged = self.merged.iter().filter(|_| steps == 1);
-        merged.find(|key| key.gadget == gadget).unwrap_or(sent)
+        let bits = steps.ilog2() as usize;
+        let key = match Gadget::MERGED.iter().position(|&merged| merged == gadget) {
+            Some(index) if steps == 1 => &self.merged[index],
+            _ => &self.rotations[bits],
+        };
+        key.get_or_init(|| self.expanded(1 + bits, gadget))
     }
-}
 
-/// A key as it travels: the coefficients of each digit's b, and the seed of every a.
-struct Seeded {
-    gadget: Gadget,
-    seed: Seed,
-    digits: Vec<Polynomial>,
-}
-
-impl Seeded {
-    /// The coefficients of each digit's b and a.
-    fn expanded(self) -> Vec<[Polynomial; 2]> {
-        let (seeds, gadget) = (seeded::key_seeds(self.seed), self.gadget);
-        (self.digits.into_par_iter().zip(gadget.digits(gadget.reach)))
-            .map(|(b, span)| [b, seeded::expand(&seeds[span], 0..gadget.primes())])
-            .collect()
-    }
-}
-
-fn read(bytes: &[u8]) -> Result<Vec<Seeded>> {
-    let mut reader = Reader::new(Kind::EvaluationKeys, bytes)?;
-    let key = |gadget: Gadget| {
-        let seed = reader.seed();
-        let digits = gadget
-            .digits(gadget.reach)
-            .into_iter()
-            .map(|_| reader.polynomial(gadget.primes()));
-        Ok(Seeded {
-            gadget,
-            seed,
-            digits: digits.collect::<Result<_>>()?,
+    /// One of the keys that were sent, with its digits added up to this shape's.
+    ///
+    /// It keeps to one thread: a thread that waited for the pool could take up work that needs this
+    /// very key.
+    fn expanded(&self, index: usize, gadget: Gadget) -> SwitchingKey {
+        const CHECKED: &str = "the keys were checked";
+        let mut reader = Reader::new(Kind::EvaluationKeys, &self.bytes).expect(CHECKED);
+        let mut sent = Gadget::sent();
+        sent.by_ref()
+            .take(index)
+            .for_each(|key| reader.skip_key(key));
+        let (sent, seeds) = (
+            sent.next().expect(CHECKED),
+            seeded::key_seeds(reader.seed()),
+        );
+        SwitchingKey::new(gadget, |span| {
+            let parts = span.clone().step_by(sent.digit);
+            let b = parts.map(|_| reader.polynomial(sent.primes()).expect(CHECKED));
+            let a = seeded::expand(&seeds[span], 0..gadget.primes());
+            [b.collect(), vec![a]]
         })
-    };
-    Gadget::sent().map(key).collect()
+    }
 }
 
 /// For each digit a pair with b + a·s = error + g·(the source secret), where g is 1 modulo the
@@ -108,37 +106,29 @@ impl SwitchingKey {
         self.factors[prime]
     }
 
-    /// `parts` gives the pairs, in coefficients, whose sum is the pair for a digit's primes.
-    fn new<'a>(
-        gadget: Gadget,
-        parts: impl Fn(Range<usize>) -> &'a [[Polynomial; 2]] + Sync,
-    ) -> Self {
+    /// `parts` gives, for each digit's primes in turn, the coefficients of the terms of b and of a.
+    fn new(gadget: Gadget, mut parts: impl FnMut(Range<usize>) -> [Vec<Polynomial>; 2]) -> Self {
         let factor =
             |q: Modulus| q.mul(q.product(gadget.special_primes()), q.inverse(PLAIN.into()));
         let factors: Vec<u64> = (0..gadget.reach).map(Modulus::of).map(factor).collect();
         let kernel = Kernel::best();
         let digit = |span: Range<usize>| {
-            let limb = |half: usize, prime: usize| {
+            let limb = |parts: &[Polynomial], prime: usize| {
                 let k = if span.contains(&prime) {
                     factors[prime]
                 } else {
                     1
                 };
-                let parts = parts(span.clone()).iter();
-                let terms: Vec<_> = parts.map(|pair| (k, &pair[half][prime][..])).collect();
+                let terms: Vec<_> = parts.iter().map(|part| (k, &part[prime][..])).collect();
                 kernel.forward(prime, &terms, 0, &[])
             };
-            [0, 1].map(|half| {
+            parts(span.clone()).map(|parts| {
                 (0..gadget.primes())
-                    .map(|prime| limb(half, prime))
+                    .map(|prime| limb(&parts, prime))
                     .collect()
             })
         };
-        let digits = gadget
-            .digits(gadget.reach)
-            .into_par_iter()
-            .map(digit)
-            .collect();
+        let digits = gadget.digits(gadget.reach).into_iter().map(digit).collect();
         Self {
             gadget,
             digits,

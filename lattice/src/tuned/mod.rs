@@ -10,6 +10,7 @@ mod keys;
 mod products;
 mod scale;
 mod serial;
+mod sums;
 mod switch;
 mod terms;
 
@@ -24,7 +25,7 @@ pub(crate) use terms::suits_spectra;
 
 use basis::Form;
 
-use crate::evaluator::{Adder, Evaluator, Fill};
+use crate::evaluator::{Adder, Evaluator, Fill, Shifted};
 use crate::kernels::Kernel;
 use crate::limb::Limb;
 use crate::modulus::Modulus;
@@ -90,26 +91,6 @@ impl Ciphertext {
 pub struct Keyless(pub Kernel);
 
 impl Keyless {
-    /// Σ k·a at the first term's scale, on the primes that all terms have.
-    fn weighted_sum(self, terms: &[(u32, &Ciphertext)]) -> Ciphertext {
-        let scale = terms[0].1.scale;
-        let (mut polynomials, mut primes, mut multiples) = (0, usize::MAX, Vec::new());
-        for &(k, a) in terms {
-            polynomials = polynomials.max(a.polynomials.len());
-            primes = primes.min(a.primes());
-            multiples.push((a.scale.times(k).multiplier_to(scale), a));
-        }
-        Ciphertext::build(polynomials, primes, scale, |index, prime| {
-            let present = multiples
-                .iter()
-                .filter(|(_, a)| index < a.polynomials.len());
-            let terms: Vec<_> = present
-                .map(|&(k, a)| (Modulus::of(prime).residue(k), a.limb(index, prime)))
-                .collect();
-            self.0.combined(prime, &terms, 0)
-        })
-    }
-
     /// a·b, plus k·c if there is one.
     fn tensor(
         self,
@@ -254,9 +235,12 @@ impl Evaluator for Tuned<'_> {
     fn reduce(&self, a: &Ciphertext) -> Ciphertext {
         match a.polynomials.len() {
             2 => self.keyless.rescaled(a, Form::Values),
-            _ => {
-                (self.keyless).switched(&self.keys.relinearisation, a, Form::Values, a.primes() - 1)
-            }
+            _ => (self.keyless).switched(
+                self.keys.relinearisation(),
+                a,
+                Form::Values,
+                a.primes() - 1,
+            ),
         }
     }
 
@@ -297,18 +281,11 @@ impl Evaluator for Tuned<'_> {
     }
 
     fn shift(&self, a: &Ciphertext, power: usize) -> Ciphertext {
-        assert_eq!(a.polynomials.len(), 2);
-        let pair = |prime| {
-            let monomial = ring::monomial(prime, power);
-            self.keyless.0.summed(prime, &[(a.pair(prime), &monomial)])
-        };
-        Ciphertext::of_pairs(
-            (0..a.primes())
-                .into_par_iter()
-                .map(pair)
-                .collect::<Vec<_>>(),
-            a.scale,
-        )
+        self.shifted_sums(&[vec![(power, vec![(1, a)])]]).remove(0)
+    }
+
+    fn shifted_sums(&self, sums: &[Vec<Shifted<Ciphertext>>]) -> Vec<Ciphertext> {
+        self.keyless.shifted_sums(sums)
     }
 }
 
