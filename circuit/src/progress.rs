@@ -8,9 +8,9 @@ const WHOLE: f64 = 1e12;
 
 /// Rough shares of a task's time.
 pub(crate) const EXPANSION: f64 = 0.15;
-pub(crate) const FLAGS: f64 = 0.45;
-pub(crate) const MOMENTS: f64 = 0.2;
-pub(crate) const GATHER: f64 = 0.2;
+pub(crate) const FLAGS: f64 = 0.5;
+pub(crate) const MOMENTS: f64 = 0.1;
+pub(crate) const GATHER: f64 = 0.25;
 
 /// Shared between a task and whoever watches it.
 #[derive(Default)]

@@ -5,6 +5,7 @@ use std::{env, fmt};
 
 use bytes::Bytes;
 use hushql_common::wire::KeyId;
+use hushql_lattice::format::Kind;
 use hushql_lattice::secret::SecretKey;
 
 use crate::Error;
@@ -51,6 +52,9 @@ impl Keys {
                 .map_err(at_path)?
             }
         };
+        if contents.evaluation.len() != Kind::EvaluationKeys.bytes() {
+            return Err(at_path(Problem::Damaged));
+        }
         let secret =
             SecretKey::from_bytes(&contents.secret).map_err(|_| at_path(Problem::Damaged))?;
         Ok(Self::new(secret, contents.evaluation))
@@ -76,5 +80,23 @@ impl Keys {
 impl fmt::Debug for Keys {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Keys").finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn evaluation_keys_of_the_wrong_size_are_blamed_on_their_file() {
+        let home = tempfile::tempdir().unwrap();
+        let contents = Contents {
+            secret: SecretKey::generate().unwrap().to_bytes(),
+            evaluation: Bytes::from_static(b"short"),
+        };
+        let path = home.path().join("keys").join("default.key");
+        assert!(key_file::create(&path, contents).is_ok());
+        let found = Keys::load_or_create(home.path());
+        assert!(matches!(found, Err(Error::KeyFile { path: blamed, .. }) if blamed == path));
     }
 }

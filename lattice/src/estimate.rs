@@ -8,9 +8,9 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::evaluator::{Adder, Evaluator, Fill, reduced_products};
+use crate::evaluator::{Adder, Evaluator, Fill, reduced_products, rotations};
 use crate::params::{ERROR_VARIANCE, Gadget, PLAIN, PRIMES, SECRET_VARIANCE, SLOTS};
-use crate::tuned::{Scale, suits_spectra};
+use crate::tuned::{Scale, suits_half_orbit, suits_spectra};
 
 const N: f64 = SLOTS as f64;
 const T: f64 = PLAIN as f64;
@@ -43,6 +43,13 @@ pub struct Noise {
     primes: usize,
     polynomials: usize,
     scale: Scale,
+}
+
+/// What the model knows of a list of terms, and of how the tuned evaluator would hold it.
+pub struct NoisyTerms {
+    terms: Vec<Arc<Noise>>,
+    spectral: bool,
+    half_orbit: bool,
 }
 
 impl Noise {
@@ -167,8 +174,7 @@ impl Adder for Estimate {
 }
 
 impl Evaluator for Estimate {
-    /// The terms, and whether the tuned evaluator would hold them as spectra.
-    type Terms = (Vec<Arc<Noise>>, bool);
+    type Terms = NoisyTerms;
 
     fn primes(&self, a: &Noise) -> usize {
         a.primes
@@ -233,19 +239,38 @@ impl Evaluator for Estimate {
             if spectral {
                 self.spend_time((2 * list.len() * primes) as f64 * (1.0 + 2.0 * SPECTRUM));
             }
-            (list, spectral)
+            NoisyTerms {
+                terms: list,
+                spectral,
+                half_orbit: false,
+            }
         };
         lists.into_iter().map(prepared).collect()
     }
 
+    fn orbit(&self, vectors: &[Noise], period: usize, columns: usize) -> NoisyTerms {
+        let half_orbit = suits_half_orbit(vectors.len(), period, vectors[0].primes, columns);
+        let made = rotations(self, vectors, if half_orbit { period / 2 } else { period });
+        let mut held = self.terms(vec![made], columns).swap_remove(0);
+        if half_orbit {
+            // The half turn's own noise is far below that of the sum that it turns.
+            held.terms.extend_from_within(..);
+        }
+        NoisyTerms { half_orbit, ..held }
+    }
+
     fn reduced_sums(
         &self,
-        (terms, spectral): &Self::Terms,
+        held: &NoisyTerms,
         windows: usize,
         columns: usize,
         fill: Fill,
     ) -> Vec<Vec<Noise>> {
-        if !spectral {
+        let terms = &held.terms;
+        if held.half_orbit {
+            (0..columns).for_each(|_| self.spend_on_switch(Gadget::HALF_TURN, terms[0].primes));
+        }
+        if !held.spectral {
             return reduced_products(self, terms, windows, columns, fill);
         }
         let (count, limbs) = (
@@ -275,8 +300,8 @@ impl Evaluator for Estimate {
     }
 
     fn rotate(&self, a: &Noise, steps: usize) -> Noise {
-        let (stride, gadget) = Gadget::longest_rotation(steps, a.primes);
-        (0..steps / stride).fold(*a, |a, _| {
+        let gadget = Gadget::longest_rotation(steps, a.primes);
+        (0..steps / gadget.steps).fold(*a, |a, _| {
             self.spend_on_switch(gadget, a.primes);
             let switched = a.switched(gadget);
             switched.with(switched.bound.hypot(rounding()))

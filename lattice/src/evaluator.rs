@@ -124,9 +124,15 @@ pub trait Evaluator: Adder {
     /// Several sums of parts, in one pass over the vectors that they share. All vectors have the
     /// same primes, and the first of each part of a sum were made the same way.
     fn shifted_sums(&self, sums: &[Vec<Shifted<Self::Vector>>]) -> Vec<Self::Vector> {
-        let part = |(power, terms): &Shifted<_>| match power {
-            0 => self.weighted_sum(terms),
-            _ => self.shift(&self.weighted_sum(terms), *power),
+        let part = |(power, terms): &Shifted<Self::Vector>| {
+            let sum = match terms[..] {
+                [(1, a)] => a.clone(),
+                _ => self.weighted_sum(terms),
+            };
+            match power {
+                0 => sum,
+                _ => self.shift(&sum, *power),
+            }
         };
         let sum = |parts: &Vec<_>| parts.iter().map(part).reduce(|a, b| self.add(&a, &b));
         sums.iter().filter_map(sum).collect()
@@ -155,12 +161,16 @@ pub(crate) fn reduced_products<E: Evaluator>(
     columns: usize,
     fill: Fill,
 ) -> Vec<Vec<E::Vector>> {
-    let rows: Vec<Vec<_>> = (terms.windows(terms.len() + 1 - windows))
-        .map(|window| window.iter().map(|term| &**term).collect())
-        .collect();
     let reduced = |sums: Vec<_>| sums.iter().map(|sum| e.reduce(sum)).collect();
-    e.products(&rows, columns, fill)
+    e.products(&in_windows(terms, windows), columns, fill)
         .into_par_iter()
         .map(reduced)
+        .collect()
+}
+
+/// The list's windows, of which the last ends with it.
+pub(crate) fn in_windows<V>(terms: &[Arc<V>], windows: usize) -> Vec<Vec<&V>> {
+    (terms.windows(terms.len() + 1 - windows))
+        .map(|window| window.iter().map(|term| &**term).collect())
         .collect()
 }

@@ -8,7 +8,7 @@
 //! | query | for each prime: the seed of c1, and c0's coefficients |
 //! | partial | the scale; the values of c0 and c1, as the tuned evaluator holds them |
 //! | reply | the scale; the top 20 bits of c0's coefficients and the top 28 of c1's |
-//! | evaluation keys | for relinearisation, then rotations by 1, 2, 4 … 32 steps: a seed; each digit's coefficients |
+//! | evaluation keys | for relinearisation, then rotations by 1, 2, 4, 8 and 32 steps: a seed; each digit's coefficients |
 
 use crate::limb::Limb;
 use crate::params::{Gadget, PLAIN, PRIMES, SLOTS};
@@ -46,7 +46,7 @@ impl Kind {
                 Self::Query(primes) => primes * SEED_BYTES + polynomial_bytes(primes),
                 Self::Partial(primes) => SCALE_BYTES + 2 * polynomial_bytes(primes),
                 Self::Reply => SCALE_BYTES + REPLY_BITS.iter().sum::<u32>() as usize * SLOTS / 8,
-                Self::EvaluationKeys => Gadget::sent().map(key_bytes).sum(),
+                Self::EvaluationKeys => Gadget::SENT.into_iter().map(key_bytes).sum(),
             }
     }
 

@@ -50,9 +50,11 @@ pub const ROTATION_EXPONENT: usize = {
     power
 };
 
-/// How a key-switching key splits the modulus.
+/// What a key-switching key does, and how it splits the modulus.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Gadget {
+    /// The steps that it rotates by. With none, it relinearises.
+    pub steps: usize,
     /// The most primes of a ciphertext that the key can switch.
     pub reach: usize,
     /// The primes in one digit. As many special ones follow the reach, and their product P divides
@@ -63,52 +65,50 @@ pub(crate) struct Gadget {
 }
 
 impl Gadget {
-    pub const RELINEARISATION: Self = Self::new(11, 2);
+    pub const RELINEARISATION: Self = Self::new(0, 11, 2);
+    pub const HALF_TURN: Self = Self::new(ORBIT / 2, 9, 3);
 
-    /// The keys that rotate by 1, 2, 4, … steps. A key grows with the square of its reach, so most
-    /// serve only a reply's two primes.
-    pub const ROTATIONS: [Self; ORBIT.ilog2() as usize] = {
-        let mut gadgets = [Self::new(2, 2); _];
-        gadgets[0] = Self::new(MAX_PRIMES, 1);
-        gadgets
-    };
-
-    /// The first rotation key with its digits added in twos and threes, which is less work. The
-    /// second keeps the two wide primes apart from the others, which is 4 bits less noise.
-    pub const MERGED: [Self; 4] = [
-        Self::new(2, 2),
-        Self {
-            short: 1,
-            ..Self::new(8, 3)
-        },
-        Self::new(11, 2),
-        Self::new(10, 3),
+    /// The keys that a client sends, in order. A key grows with the square of its reach, so those
+    /// for packing serve only a reply's two primes. One more would pass 20 MB.
+    pub const SENT: [Self; 6] = [
+        Self::RELINEARISATION,
+        Self::new(1, MAX_PRIMES, 1),
+        Self::new(2, 2, 2),
+        Self::new(4, 2, 2),
+        Self::new(8, 2, 2),
+        Self::HALF_TURN,
     ];
 
-    const fn new(reach: usize, digit: usize) -> Self {
+    /// The key for one step with its digits added in twos and threes, which is less work. The
+    /// second keeps the two wide primes apart from the others, which is 4 bits less noise.
+    pub const MERGED: [Self; 4] = [
+        Self::new(1, 2, 2),
         Self {
+            short: 1,
+            ..Self::new(1, 8, 3)
+        },
+        Self::new(1, 11, 2),
+        Self::new(1, 10, 3),
+    ];
+
+    const fn new(steps: usize, reach: usize, digit: usize) -> Self {
+        Self {
+            steps,
             reach,
             digit,
             short: 0,
         }
     }
 
-    /// The keys that a client sends, in order.
-    pub fn sent() -> impl Iterator<Item = Self> {
-        [Self::RELINEARISATION].into_iter().chain(Self::ROTATIONS)
+    pub fn all() -> impl Iterator<Item = Self> {
+        Self::SENT.into_iter().chain(Self::MERGED)
     }
 
-    /// The longest rotation within `steps` that has a key at this many primes, and that key's shape.
-    pub fn longest_rotation(steps: usize, primes: usize) -> (usize, Self) {
-        let reaches = |&bits: &usize| Self::ROTATIONS[bits].reach >= primes;
-        match (1..=steps.ilog2() as usize).rfind(reaches) {
-            Some(bits) => (1 << bits, Self::ROTATIONS[bits]),
-            None => {
-                let merged = Self::MERGED.into_iter().filter(|key| key.reach >= primes);
-                let cheapest = merged.min_by_key(|key| key.transforms(primes));
-                (1, cheapest.unwrap_or(Self::ROTATIONS[0]))
-            }
-        }
+    /// The cheapest key for the longest rotation within `steps` at this many primes.
+    pub fn longest_rotation(steps: usize, primes: usize) -> Self {
+        let serves = |key: &Self| (1..=steps).contains(&key.steps) && key.reach >= primes;
+        let best = |key: &Self| (steps - key.steps, key.transforms(primes));
+        (Self::all().filter(serves).min_by_key(best)).expect("one step has a key at every level")
     }
 
     /// The transforms in one switch of a ciphertext with this many primes.

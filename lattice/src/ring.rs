@@ -106,6 +106,20 @@ pub(crate) fn coefficients_rotated(prime: usize, coefficients: &[u64]) -> Limb {
     rotated
 }
 
+/// Rotates coefficients by half a cycle, which is X → −X. A zero may come out as q.
+pub(crate) fn turn_coefficients_half_way(prime: usize, coefficients: &mut [u64]) {
+    for [_, odd] in coefficients.as_chunks_mut().0 {
+        *odd = PRIMES[prime] - *odd;
+    }
+}
+
+/// Rotates values or slots by half a cycle.
+pub(crate) fn turn_half_way<T>(values: &mut [T]) {
+    for [even, odd] in values.as_chunks_mut().0 {
+        std::mem::swap(even, odd);
+    }
+}
+
 /// Each slot's place in its cycle: a step gives it the value from the next place.
 pub fn places_in_cycles() -> &'static [u8] {
     static PLACES: LazyLock<Vec<u8>> = LazyLock::new(|| {

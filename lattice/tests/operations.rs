@@ -58,8 +58,15 @@ fn trace<E: Evaluator>(e: &E, a: E::Vector, b: E::Vector) -> Vec<(String, E::Vec
         .into_iter()
         .map(|x| note("products", x))
         .collect();
-    // Few columns keep terms as ciphertexts, and many as spectra.
-    for (primes, period, columns) in [(12, 2, 1), (12, 8, 99), (11, 9, 99), (9, 8, 99)] {
+    // Few columns keep terms as ciphertexts, and many as spectra. A whole cycle is made by halves.
+    for (primes, period, columns) in [
+        (12, 2, 1),
+        (12, 8, 99),
+        (11, 9, 99),
+        (9, 8, 99),
+        (4, 64, 1),
+        (3, 64, 9),
+    ] {
         let orbit = e.orbit(&[e.lower(&a, primes)], period, columns);
         note(
             "orbit",
@@ -95,6 +102,7 @@ fn trace<E: Evaluator>(e: &E, a: E::Vector, b: E::Vector) -> Vec<(String, E::Vec
         let sum = note("multiply_add", e.multiply_add(&x, &y, 12345, &y));
         let steps: &[usize] = match e.primes(&x) {
             10 => &[2],
+            9 => &[32],
             8 | 5 => &[1, 16],
             2 => &[1, 2, 4, 8, 16, 32],
             _ => &[],
@@ -129,24 +137,25 @@ fn trace<E: Evaluator>(e: &E, a: E::Vector, b: E::Vector) -> Vec<(String, E::Vec
     steps
 }
 
-#[test]
-fn every_operation_agrees_with_the_library_and_keeps_to_the_noise_model() {
+fn inputs_and_expected() -> ([Vec<u32>; 2], Vec<(String, ClearVector)>) {
     let inputs = [random(1), random(2)];
-    let clear = inputs.each_ref().map(|x| ClearVector {
-        slots: x.clone(),
-        primes: 12,
-    });
-    let expected = trace(&Clear, clear[0].clone(), clear[1].clone());
-    {
-        let library = Library::new(&KEYS.secret).unwrap();
-        let [a, b] = inputs.each_ref().map(|x| library.encrypt(x, 12).unwrap());
-        for ((name, found), (_, expected)) in trace(&library, a, b).iter().zip(&expected) {
-            assert!(
-                library.decrypt(found).unwrap() == expected.slots,
-                "the library's {name}"
-            );
-        }
+    let [a, b] = (inputs.clone()).map(|slots| ClearVector { slots, primes: 12 });
+    (inputs, trace(&Clear, a, b))
+}
+
+#[test]
+fn every_operation_of_the_library_agrees_with_the_clear_one() {
+    let (inputs, expected) = inputs_and_expected();
+    let library = Library::new(&KEYS.secret).unwrap();
+    let [a, b] = inputs.each_ref().map(|x| library.encrypt(x, 12).unwrap());
+    for ((name, found), (_, expected)) in trace(&library, a, b).iter().zip(&expected) {
+        assert!(library.decrypt(found).unwrap() == expected.slots, "{name}");
     }
+}
+
+#[test]
+fn every_tuned_operation_agrees_with_it_too_and_keeps_to_the_noise_model() {
+    let (inputs, expected) = inputs_and_expected();
     let query = KEYS.secret.encrypt(&inputs, 12).unwrap();
     let run = |kernel| {
         let [a, b] = [0, 1].map(|index| Ciphertext::from_query(&query[index], 12).unwrap());

@@ -109,28 +109,21 @@ impl SecretKey {
     fn write_evaluation_keys(&self, writer: &mut Writer) -> Result<()> {
         let parameters = parameters(&PRIMES, ERROR_VARIANCE)?;
         let key = self.under(&parameters)?;
-        let relinearisation = || {
-            let made = bfv::RelinearizationKey::new(&key, &mut rand::rng())?;
-            merged(
-                proto::RelinearizationKey::from(&made).ksk,
-                Gadget::RELINEARISATION,
-                &parameters,
-            )
-        };
-        let rotation = |bits: usize| {
-            let gadget = Gadget::ROTATIONS[bits];
+        let switching_key = |gadget: Gadget| {
             let level = PRIMES.len() - gadget.primes();
-            let made = rotation_key(&key, 1 << bits, level, level)?;
-            let galois = proto::EvaluationKey::from(&made).gk.pop();
-            merged(galois.and_then(|galois| galois.ksk), gadget, &parameters)
+            let made = if gadget == Gadget::RELINEARISATION {
+                let made = bfv::RelinearizationKey::new(&key, &mut rand::rng())?;
+                proto::RelinearizationKey::from(&made).ksk
+            } else {
+                let made = rotation_key(&key, gadget.steps, level, level)?;
+                let galois = proto::EvaluationKey::from(&made).gk.pop();
+                galois.and_then(|galois| galois.ksk)
+            };
+            merged(made, gadget, &parameters)
         };
         std::thread::scope(|scope| {
-            let rotations: Vec<_> = (0..Gadget::ROTATIONS.len())
-                .map(|bits| scope.spawn(move || rotation(bits)))
-                .collect();
-            writer.0.extend(relinearisation()?);
-            for rotation in rotations {
-                writer.0.extend(joined(rotation)?);
+            for key in Gadget::SENT.map(|gadget| scope.spawn(move || switching_key(gadget))) {
+                writer.0.extend(joined(key)?);
             }
             Ok(())
         })

@@ -14,9 +14,7 @@ use crate::{Result, seeded};
 /// on first use, since a query needs about half of them.
 pub struct EvaluationKeys {
     bytes: Vec<u8>,
-    relinearisation: OnceLock<SwitchingKey>,
-    rotations: [OnceLock<SwitchingKey>; Gadget::ROTATIONS.len()],
-    merged: [OnceLock<SwitchingKey>; Gadget::MERGED.len()],
+    expanded: [OnceLock<SwitchingKey>; Gadget::SENT.len() + Gadget::MERGED.len()],
 }
 
 impl EvaluationKeys {
@@ -28,7 +26,7 @@ impl EvaluationKeys {
                 [first, rest @ ..] => first.limbs() + limbs(rest),
             }
         }
-        let sent = Gadget::RELINEARISATION.limbs() + limbs(&Gadget::ROTATIONS);
+        let sent = limbs(&Gadget::SENT);
         // A residue travels in under five bytes.
         (2 * (sent + limbs(&Gadget::MERGED)) * size_of::<u64>() + 5 * sent) * SLOTS
     };
@@ -36,7 +34,7 @@ impl EvaluationKeys {
     /// Checks the bytes as [`from_bytes`](Self::from_bytes) does, without keeping them.
     pub fn validate(bytes: &[u8]) -> Result<()> {
         let mut reader = Reader::new(Kind::EvaluationKeys, bytes)?;
-        Gadget::sent().try_for_each(|gadget| {
+        Gadget::SENT.into_iter().try_for_each(|gadget| {
             reader.seed();
             let mut digits = 0..gadget.digit_count(gadget.reach);
             digits.try_for_each(|_| reader.polynomial(gadget.primes()).map(drop))
@@ -48,41 +46,25 @@ impl EvaluationKeys {
         Self::validate(bytes)?;
         Ok(Self {
             bytes: bytes.into(),
-            relinearisation: OnceLock::new(),
-            rotations: Default::default(),
-            merged: Default::default(),
+            expanded: Default::default(),
         })
     }
 
-    pub(super) fn relinearisation(&self) -> &SwitchingKey {
-        (self.relinearisation).get_or_init(|| self.expanded(0, Gadget::RELINEARISATION))
-    }
-
-    /// The key that [`Gadget::longest_rotation`] names.
-    pub(super) fn rotation(&self, steps: usize, gadget: Gadget) -> &SwitchingKey {
-        let bits = steps.ilog2() as usize;
-        let key = match Gadget::MERGED.iter().position(|&merged| merged == gadget) {
-            Some(index) if steps == 1 => &self.merged[index],
-            _ => &self.rotations[bits],
-        };
-        key.get_or_init(|| self.expanded(1 + bits, gadget))
+    pub(super) fn get(&self, gadget: Gadget) -> &SwitchingKey {
+        let index = Gadget::all().take_while(|&other| other != gadget).count();
+        self.expanded[index].get_or_init(|| self.expand(gadget))
     }
 
     /// One of the keys that were sent, with its digits added up to this shape's.
     ///
     /// It keeps to one thread: a thread that waited for the pool could take up work that needs this
     /// very key.
-    fn expanded(&self, index: usize, gadget: Gadget) -> SwitchingKey {
+    fn expand(&self, gadget: Gadget) -> SwitchingKey {
         const CHECKED: &str = "the keys were checked";
         let mut reader = Reader::new(Kind::EvaluationKeys, &self.bytes).expect(CHECKED);
-        let mut sent = Gadget::sent();
-        sent.by_ref()
-            .take(index)
-            .for_each(|key| reader.skip_key(key));
-        let (sent, seeds) = (
-            sent.next().expect(CHECKED),
-            seeded::key_seeds(reader.seed()),
-        );
+        let before = Gadget::SENT.partition_point(|sent| sent.steps < gadget.steps);
+        (Gadget::SENT[..before].iter()).for_each(|&key| reader.skip_key(key));
+        let (sent, seeds) = (Gadget::SENT[before], seeded::key_seeds(reader.seed()));
         SwitchingKey::new(gadget, |span| {
             let parts = span.clone().step_by(sent.digit);
             let b = parts.map(|_| reader.polynomial(sent.primes()).expect(CHECKED));

@@ -6,6 +6,7 @@
 //! The evaluator sees only public data, so none of it needs to run in constant time.
 
 mod basis;
+mod half_orbit;
 mod keys;
 mod products;
 mod scale;
@@ -18,6 +19,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+pub(crate) use half_orbit::suits_half_orbit;
 pub use keys::EvaluationKeys;
 pub(crate) use scale::Scale;
 pub use terms::Terms;
@@ -236,7 +238,7 @@ impl Evaluator for Tuned<'_> {
         match a.polynomials.len() {
             2 => self.keyless.rescaled(a, Form::Values),
             _ => (self.keyless).switched(
-                self.keys.relinearisation(),
+                self.keys.get(Gadget::RELINEARISATION),
                 a,
                 Form::Values,
                 a.primes() - 1,
@@ -250,19 +252,14 @@ impl Evaluator for Tuned<'_> {
 
     fn rotate(&self, a: &Ciphertext, steps: usize) -> Ciphertext {
         assert_eq!(a.polynomials.len(), 2);
-        let (stride, gadget) = Gadget::longest_rotation(steps, a.primes());
+        let gadget = Gadget::longest_rotation(steps, a.primes());
         let once = |a: &Ciphertext| {
             let turned = Ciphertext::build(2, a.primes(), a.scale, |index, prime| {
-                Limb::from_values(ring::rotated(a.limb(index, prime), stride))
+                Limb::from_values(ring::rotated(a.limb(index, prime), gadget.steps))
             });
-            (self.keyless).switched(
-                self.keys.rotation(stride, gadget),
-                &turned,
-                Form::Values,
-                a.primes(),
-            )
+            (self.keyless).switched(self.keys.get(gadget), &turned, Form::Values, a.primes())
         };
-        (1..steps / stride).fold(once(a), |a, _| once(&a))
+        (1..steps / gadget.steps).fold(once(a), |a, _| once(&a))
     }
 
     fn before_summing(&self, a: Ciphertext, width: usize) -> Ciphertext {

@@ -44,7 +44,7 @@ impl Keyless {
 
     /// Replaces the last polynomial of `a`, which decrypts under the key's source secret, by two
     /// that decrypt under s, and keeps `keep` primes: all of them, or all but one. The result is
-    /// in the form of `a`.
+    /// in values if a prime is spent, and otherwise in the form of `a`.
     pub(super) fn switched(
         self,
         key: &SwitchingKey,
@@ -57,7 +57,6 @@ impl Keyless {
             .split_last()
             .expect("a ciphertext has polynomials");
         let primes = a.primes();
-        assert!(keep == primes || matches!(form, Form::Values));
         let spans = key.gadget.digits(primes);
         let digit = |span: Range<usize>| {
             let residue = |prime| (prime, (key.digit_factor(prime), &source[prime][..]));
@@ -73,11 +72,12 @@ impl Keyless {
         let remainder = |half: usize| {
             let mut residues: Vec<_> = residues.iter().map(|sums| &sums[half]).collect();
             let spent = others.get(half).filter(|_| keep < primes).map(|addend| {
-                let terms = [
-                    (1, &residues[0][..]),
-                    (key.digit_factor(keep), &addend[keep][..]),
-                ];
-                self.0.combined(keep, &terms, 0)
+                let sums = (1, &residues[0][..]);
+                let addend = (key.digit_factor(keep), &addend[keep][..]);
+                match form {
+                    Form::Values => self.0.combined(keep, &[sums, addend], 0),
+                    Form::Coefficients => self.0.forward(keep, &[addend], 0, &[sums]),
+                }
             });
             residues[0] = spent.as_ref().unwrap_or(residues[0]);
             let residues = residues.into_iter().map(|limb| (1, &limb[..]));
@@ -97,7 +97,10 @@ impl Keyless {
                     Form::Values => self.0.forward(prime, &terms, constant, &x),
                     Form::Coefficients => {
                         terms.extend(&x[1..]);
-                        self.0.backward(prime, x[0], constant, &terms)
+                        match keep < primes {
+                            true => self.0.forward(prime, &terms, constant, &x[..1]),
+                            false => self.0.backward(prime, x[0], constant, &terms),
+                        }
                     }
                 }
             };

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::basis::Form;
+use super::half_orbit::{self, suits_half_orbit};
 use super::{Ciphertext, Scale, Tuned};
-use crate::evaluator::{Fill, reduced_products, rotations};
+use crate::evaluator::{Evaluator, Fill, in_windows, rotations};
 use crate::kernels::{HALVES, MAX_TERMS, Spectra, Vectors};
 use crate::params::Gadget;
 use crate::ring;
@@ -30,14 +31,17 @@ pub(crate) fn suits_spectra(
 }
 
 /// See [`Evaluator::Terms`](crate::Evaluator::Terms).
-pub struct Terms(Held);
+pub struct Terms {
+    held: Held,
+    half_orbit: bool,
+}
 
-enum Held {
+pub(super) enum Held {
     Ciphertexts(Vec<Arc<Ciphertext>>),
     Spectra(Spectral),
 }
 
-struct Spectral {
+pub(super) struct Spectral {
     vectors: Vectors,
     count: usize,
     scale: Scale,
@@ -57,11 +61,15 @@ impl Terms {
                 for (term, a) in list.into_iter().enumerate() {
                     spectral.put(term, &in_coefficients(e, &a), |_, _| ());
                 }
-                Self(Held::Spectra(spectral))
+                Held::Spectra(spectral)
             }
-            None => Self(Held::Ciphertexts(list)),
+            None => Held::Ciphertexts(list),
         };
-        lists.into_iter().map(held).collect()
+        let whole = |held| Self {
+            held,
+            half_orbit: false,
+        };
+        lists.into_iter().map(held).map(whole).collect()
     }
 
     pub(super) fn of_rotations(
@@ -70,13 +78,40 @@ impl Terms {
         period: usize,
         columns: usize,
     ) -> Self {
+        let half_orbit = suits_half_orbit(firsts.len(), period, firsts[0].primes(), columns);
+        let count = if half_orbit { period / 2 } else { period };
+        Self {
+            held: Held::of_rotations(e, firsts, count, columns),
+            half_orbit,
+        }
+    }
+
+    pub(super) fn sums(
+        &self,
+        e: &Tuned,
+        windows: usize,
+        columns: usize,
+        fill: Fill,
+    ) -> Vec<Vec<Ciphertext>> {
+        if !self.half_orbit {
+            let reduced = |sum, form| e.keyless.rescaled(&sum, form);
+            return self.held.sums(e, windows, columns, fill, reduced);
+        }
+        assert_eq!(windows, 1);
+        let sums = half_orbit::sums(e, &self.held, columns, fill);
+        sums.into_iter().map(|sum| vec![sum]).collect()
+    }
+}
+
+impl Held {
+    fn of_rotations(e: &Tuned, firsts: &[Ciphertext], period: usize, columns: usize) -> Self {
         let primes = firsts[0].primes();
         let suits = suits_spectra(std::iter::once(period), primes, columns);
         let (Some(vectors), [first], true) = (e.keyless.0.vectors(), firsts, suits) else {
-            return Self(Held::Ciphertexts(rotations(e, firsts, period)));
+            return Self::Ciphertexts(rotations(e, firsts, period));
         };
         // The rotations stay in coefficients, which is what both the next one and the spectra read.
-        let key = e.keys.rotation(1, Gadget::longest_rotation(1, primes).1);
+        let key = e.keys.get(Gadget::longest_rotation(1, primes));
         let (mut spectral, mut a) = (
             Spectral::like(vectors, first, period),
             in_coefficients(e, first),
@@ -89,19 +124,31 @@ impl Terms {
                 a = e.keyless.switched(key, &turned, Form::Coefficients, primes);
             }
         }
-        Self(Held::Spectra(spectral))
+        Self::Spectra(spectral)
     }
 
-    pub(super) fn sums(
+    /// What `then` makes of each unreduced sum, by column and window.
+    pub(super) fn sums<T: Send>(
         &self,
         e: &Tuned,
         windows: usize,
         columns: usize,
         fill: Fill,
-    ) -> Vec<Vec<Ciphertext>> {
-        match &self.0 {
-            Held::Ciphertexts(terms) => reduced_products(e, terms, windows, columns, fill),
-            Held::Spectra(spectral) => spectral.sums(e, windows, columns, fill),
+        then: impl Fn(Ciphertext, Form) -> T + Sync,
+    ) -> Vec<Vec<T>> {
+        match self {
+            Self::Ciphertexts(terms) => {
+                let sums = e.products(&in_windows(terms, windows), columns, fill);
+                let column = |sums: Vec<_>| {
+                    sums.into_iter()
+                        .map(|sum| then(sum, Form::Values))
+                        .collect()
+                };
+                sums.into_par_iter().map(column).collect()
+            }
+            Self::Spectra(spectral) => {
+                spectral.sums(windows, columns, fill, |sum| then(sum, Form::Coefficients))
+            }
         }
     }
 }
@@ -140,7 +187,13 @@ impl Spectral {
         self.by_prime.par_iter_mut().enumerate().map(put).collect()
     }
 
-    fn sums(&self, e: &Tuned, windows: usize, columns: usize, fill: Fill) -> Vec<Vec<Ciphertext>> {
+    fn sums<T: Send>(
+        &self,
+        windows: usize,
+        columns: usize,
+        fill: Fill,
+        then: impl Fn(Ciphertext) -> T + Sync,
+    ) -> Vec<Vec<T>> {
         let plaintexts = |column| {
             let mut spectra = Spectra::new(self.count + 1 - windows);
             for term in 0..self.count + 1 - windows {
@@ -150,17 +203,16 @@ impl Spectral {
             spectra
         };
         let plaintexts: Vec<_> = (0..columns).into_par_iter().map(plaintexts).collect();
-        let reduced = |by_prime: Vec<_>| {
+        let finished = |by_prime: Vec<_>| {
             let joined = |(prime, halves)| self.vectors.joined(prime, halves);
             let pairs = by_prime.into_iter().enumerate().map(joined);
-            let sum = Ciphertext::of_pairs(pairs, self.scale.after_plaintext());
-            e.keyless.rescaled(&sum, Form::Coefficients)
+            then(Ciphertext::of_pairs(pairs, self.scale.after_plaintext()))
         };
-        let mut by_column = vec![Vec::new(); columns];
+        let mut by_column: Vec<_> = (0..columns).map(|_| Vec::new()).collect();
         for window in 0..windows {
             let sums = self.vectors.multiply(&self.by_prime, window, &plaintexts);
             let sums = sums.into_par_iter().chunks(self.by_prime.len());
-            (by_column.par_iter_mut().zip(sums)).for_each(|(all, sums)| all.push(reduced(sums)));
+            (by_column.par_iter_mut().zip(sums)).for_each(|(all, sums)| all.push(finished(sums)));
         }
         by_column
     }
