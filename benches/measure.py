@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from http.client import HTTPConnection
 from pathlib import Path
@@ -89,7 +90,7 @@ class Cluster:
                 "worker_seconds": sum(map(processor_seconds, self.pids))}
 
     def query(self) -> Json:
-        before, stats = self.clocks(), self.product.scratch / "stats.json"
+        before, stats = self.clocks(), self.product.scratch / f"stats-{self.coordinator}.json"
         seconds = self.product.query_seconds("--server", f"http://{self.address}", "--stats", stats)
         found = json.loads(stats.read_text())
         assert (found["workers_used"], found["bytes_keys"]) == (self.workers, 0)
@@ -107,6 +108,18 @@ def clusters(product: Product, rows: int, sizes: tuple[int, ...], rounds: int) -
         return [{"rows": rows, "workers": workers, "rounds": runs} for workers, runs in zip(sizes, zip(*found))]
 
 
+def ceiling(product: Product, rounds: int) -> list[float]:
+    """The most that a second worker can gain here: the work that two unrelated clusters do at once, over one alone."""
+    with ExitStack() as stack, ThreadPoolExecutor() as threads:
+        pair = [Cluster(product, 1, stack) for _ in range(2)]
+
+        def gain() -> float:
+            alone = pair[0].query()["server_seconds"]
+            return float(2 * alone / max(found["server_seconds"] for found in threads.map(Cluster.query, pair)))
+
+        return [gain() for _ in range(rounds)]
+
+
 def measure(product: Product) -> Json:
     def bench(*flags: object) -> Json:
         return dict(json.loads(product.run("bench", "--only", "equality", "--no-baseline", "--json", *flags)))
@@ -118,6 +131,7 @@ def measure(product: Product) -> Json:
     # The first run makes the keys.
     figures["one_block_seconds"] = statistics.median(times[1:])
     figures["workers"] = clusters(product, ROWS, sizes=(1, 2, 4), rounds=9)
+    figures["ceiling"] = ceiling(product, rounds=9)
     figures["workers_on_more_rows"] = clusters(product, 4 * ROWS, sizes=(1, 2), rounds=3)
     return figures
 

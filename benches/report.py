@@ -68,6 +68,8 @@ def scaling(figures: Json) -> None:
             f"{median(run, 'worker_seconds'):.1f}", f"{median(run, 'coordinator_seconds'):.2f}",
             run["rounds"][-1]["worker_peak_bytes"] // MIB]
            for runs in (figures["workers"], figures["workers_on_more_rows"]) for run in runs])
+    ceiling = figures["ceiling"]
+    print(f"Two unrelated clusters at once: {statistics.median(ceiling):.2f} ({min(ceiling):.2f} to {max(ceiling):.2f}) times one's work\n")
     one_block = figures["one_block_seconds"]
     print(f"One block: {one_block:.2f} s, {one_block / figures['rows'][0]['ntt_seconds']:,.0f} NTT-times\n")
 

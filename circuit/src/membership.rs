@@ -17,6 +17,7 @@ use hushql_common::shard::Shard;
 use hushql_lattice::format::Kind;
 use hushql_lattice::params::{PLAIN, SLOTS};
 use hushql_lattice::{Evaluator, field};
+use pulp::Arch;
 use rayon::prelude::*;
 use siphasher::sip128::SipHasher13;
 
@@ -138,7 +139,12 @@ impl Membership {
             let coefficient = |degree: usize, slots: &mut [u32]| {
                 let runs: &Vec<Vec<Run>> = cache.get_or_init(|| {
                     bins.chunks(RUN / PIECES)
-                        .map(|bins| multiplied_out(bins, part * self.degree, self.degree))
+                        .map(|bins| {
+                            Arch::new().dispatch(
+                                #[inline(always)]
+                                || multiplied_out(bins, part * self.degree, self.degree),
+                            )
+                        })
                         .collect()
                 });
                 slots
@@ -161,6 +167,9 @@ type Run = [u32; RUN];
 
 /// The coefficients of Π (x + r) over `degree` keys of each bin from `first` on. A bin that runs
 /// out of keys has zeros instead, which the bound on false answers allows for.
+///
+/// It is inlined into a copy for each width of vector.
+#[inline(always)]
 fn multiplied_out(bins: &[Vec<[u16; PIECES]>], first: usize, degree: usize) -> Vec<Run> {
     let mut coefficients = vec![[1; RUN]];
     for index in first..first + degree {
