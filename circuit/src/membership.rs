@@ -8,6 +8,7 @@
 //! A key in the table makes all four slots of some part zero. Another key does so with
 //! probability at most (D / 2^16)^4 ≤ 2^-40 for each part.
 
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use hushql_common::filter::{Condition, Constant};
@@ -17,7 +18,7 @@ use hushql_common::shard::Shard;
 use hushql_lattice::format::Kind;
 use hushql_lattice::params::{PLAIN, SLOTS};
 use hushql_lattice::{Evaluator, field};
-use pulp::Arch;
+use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 use siphasher::sip128::SipHasher13;
 
@@ -140,10 +141,10 @@ impl Membership {
                 let runs: &Vec<Vec<Run>> = cache.get_or_init(|| {
                     bins.chunks(RUN / PIECES)
                         .map(|bins| {
-                            Arch::new().dispatch(
-                                #[inline(always)]
-                                || multiplied_out(bins, part * self.degree, self.degree),
-                            )
+                            Arch::new().dispatch(Product(
+                                bins,
+                                part * self.degree..(part + 1) * self.degree,
+                            ))
                         })
                         .collect()
                 });
@@ -165,32 +166,38 @@ impl Membership {
 const RUN: usize = 64;
 type Run = [u32; RUN];
 
-/// The coefficients of Π (x + r) over `degree` keys of each bin from `first` on. A bin that runs
-/// out of keys has zeros instead, which the bound on false answers allows for.
-///
-/// It is inlined into a copy for each width of vector.
-#[inline(always)]
-fn multiplied_out(bins: &[Vec<[u16; PIECES]>], first: usize, degree: usize) -> Vec<Run> {
-    let mut coefficients = vec![[1; RUN]];
-    for index in first..first + degree {
-        let roots: Run = std::array::from_fn(|slot| {
-            bins[slot / PIECES]
-                .get(index)
-                .map_or(0, |key| key[slot % PIECES].into())
-        });
-        let mut lower = [0; RUN];
-        for run in &mut coefficients {
-            for ((c, lower), root) in run.iter_mut().zip(&mut lower).zip(roots) {
-                // c ≤ 2^16 and root < 2^16, so the product fits; and 2^16 ≡ −1.
-                let product = *c * root;
-                let sum = (product & 0xffff) as i32 - (product >> 16) as i32 + *lower as i32;
-                let sum = sum + ((sum >> 31) & PLAIN as i32) - PLAIN as i32;
-                *lower = std::mem::replace(c, (sum + ((sum >> 31) & PLAIN as i32)) as u32);
+/// The coefficients of Π (x + r) over a span of each bin's keys, on the widest vectors that the
+/// processor has. A bin that runs out of keys has zeros instead, which the bound on false answers
+/// allows for.
+struct Product<'a>(&'a [Vec<[u16; PIECES]>], Range<usize>);
+
+impl WithSimd for Product<'_> {
+    type Output = Vec<Run>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> Vec<Run> {
+        let Self(bins, span) = self;
+        let mut coefficients = vec![[1; RUN]];
+        for index in span {
+            let roots: Run = std::array::from_fn(|slot| {
+                bins[slot / PIECES]
+                    .get(index)
+                    .map_or(0, |key| key[slot % PIECES].into())
+            });
+            let mut lower = [0; RUN];
+            for run in &mut coefficients {
+                for ((c, lower), root) in run.iter_mut().zip(&mut lower).zip(roots) {
+                    // c ≤ 2^16 and root < 2^16, so the product fits; and 2^16 ≡ −1.
+                    let product = *c * root;
+                    let sum = (product & 0xffff) as i32 - (product >> 16) as i32 + *lower as i32;
+                    let sum = sum + ((sum >> 31) & PLAIN as i32) - PLAIN as i32;
+                    *lower = std::mem::replace(c, (sum + ((sum >> 31) & PLAIN as i32)) as u32);
+                }
             }
+            coefficients.push(lower);
         }
-        coefficients.push(lower);
+        coefficients
     }
-    coefficients
 }
 
 impl<E: Evaluator> Scan<'_, E> {
