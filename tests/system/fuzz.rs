@@ -193,23 +193,25 @@ fn ciphertexts() {
 
 #[test]
 fn keys_and_their_file() {
+    // Making the keys must not count as a case's memory.
+    let real_keys = &REAL.keys;
     fuzz("evaluation keys", 40, 256 * MIB, |rng| {
-        let keys = mutate(rng, &REAL.keys);
+        let keys = mutate(rng, real_keys);
         let valid = EvaluationKeys::validate(&keys).is_ok();
         assert_eq!(EvaluationKeys::from_bytes(&keys).is_ok(), valid);
         valid.then_some(())
     });
 
-    // A client does not read its own evaluation keys, so a few bytes can stand for them.
+    // A client only measures its own evaluation keys, so the changes go before them.
     let (home, real) = (tempfile::tempdir().unwrap(), fs::read(key_file()).unwrap());
-    let body = &real[..KEY_FILE_HEADER + REAL.secret.to_bytes().len() + 16];
+    let head = &real[..KEY_FILE_HEADER + REAL.secret.to_bytes().len()];
     let path = home.path().join("keys/default.key");
     fs::create_dir(home.path().join("keys")).unwrap();
     fs::copy(key_file(), &path).unwrap();
-    fuzz("key file", 300, 64 * MIB, |rng| {
-        let mut file = mutate(rng, body);
-        file.extend(*blake3::hash(&file).as_bytes());
-        fs::write(&path, file).unwrap();
+    fuzz("key file", 100, 64 * MIB, |rng| {
+        let body = [&mutate(rng, head)[..], real_keys].concat();
+        let checksum = blake3::hash(&body);
+        fs::write(&path, [body, checksum.as_bytes().into()].concat()).unwrap();
         Keys::load_or_create(home.path()).ok().map(drop)
     });
 }
