@@ -8,11 +8,13 @@
 //! | query | for each prime: the seed of c1, and c0's coefficients |
 //! | partial | the scale; the values of c0 and c1, as the tuned evaluator holds them |
 //! | reply | the scale; the top 20 bits of c0's coefficients and the top 28 of c1's |
-//! | evaluation keys | for relinearisation, then rotations by 1, 2, 4, 8 and 32 steps: a seed; each digit's coefficients |
+//! | evaluation keys | for relinearisation, then rotations by 1, 2, 4, 8 and 32 steps; for each digit; for each pair of primes: the seeds whose polynomials add up to a, and b's coefficients |
+
+use std::ops::Range;
 
 use crate::limb::Limb;
 use crate::params::{Gadget, PLAIN, PRIMES, SLOTS};
-use crate::{Error, Result};
+use crate::{Error, Result, seeded};
 
 const VERSION: u8 = 1;
 const HEADER_BYTES: usize = 3;
@@ -24,6 +26,33 @@ const SEED_BYTES: usize = 32;
 pub(crate) const REPLY_BITS: [u32; 2] = [20, 28];
 
 pub(crate) type Seed = [u8; SEED_BYTES];
+
+/// A key is made modulo this many primes at a time, which is the fewest that the library allows.
+pub(crate) const PAIR: usize = 2;
+
+/// One digit of a key-switching key, as it travels.
+pub(crate) struct Digit {
+    /// For each pair of primes, a seed for each prime of the digit.
+    pub seeds: Vec<Vec<Seed>>,
+    pub b: Vec<Limb>,
+}
+
+impl Digit {
+    /// The coefficients of its uniform half, modulo this many primes.
+    pub fn a(&self, primes: usize) -> Vec<Limb> {
+        let by_pair = pairs(primes).zip(&self.seeds);
+        by_pair
+            .flat_map(|(pair, seeds)| seeded::expand(seeds, pair))
+            .collect()
+    }
+}
+
+/// These primes in pairs, of which the last may be short.
+pub(crate) fn pairs(primes: usize) -> impl Iterator<Item = Range<usize>> {
+    (0..primes)
+        .step_by(PAIR)
+        .map(move |first| first..primes.min(first + PAIR))
+}
 
 /// What a run of bytes holds.
 #[derive(Clone, Copy, Debug)]
@@ -74,7 +103,8 @@ impl Kind {
 }
 
 fn key_bytes(gadget: Gadget) -> usize {
-    SEED_BYTES + gadget.digit_count(gadget.reach) * polynomial_bytes(gadget.primes())
+    let seeds = gadget.reach * gadget.primes().div_ceil(PAIR);
+    seeds * SEED_BYTES + gadget.digit_count(gadget.reach) * polynomial_bytes(gadget.primes())
 }
 
 fn polynomial_bytes(primes: usize) -> usize {
@@ -160,6 +190,18 @@ impl<'a> Reader<'a> {
 
     pub fn skip_key(&mut self, gadget: Gadget) {
         self.rest = &self.rest[key_bytes(gadget)..];
+    }
+
+    /// The next digit of this key, which has `span` primes.
+    pub fn digit(&mut self, gadget: Gadget, span: usize) -> Result<Digit> {
+        let (mut seeds, mut b) = (Vec::new(), Vec::new());
+        for pair in pairs(gadget.primes()) {
+            seeds.push((0..span).map(|_| self.seed()).collect());
+            for prime in pair {
+                b.push(self.residues(prime)?);
+            }
+        }
+        Ok(Digit { seeds, b })
     }
 
     pub fn seed(&mut self) -> Seed {

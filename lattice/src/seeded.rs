@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use fhe_math::ntt::NttOperator;
 use fhe_math::zq::Modulus;
-use rand::{Rng, SeedableRng};
+use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use sha2::{Digest, Sha256};
 
@@ -41,14 +41,4 @@ pub(crate) fn expand(seeds: &[Seed], primes: Range<usize>) -> Vec<Limb> {
         sum
     };
     primes.map(limb).collect()
-}
-
-/// The seed of each prime's part of a key-switching key.
-pub(crate) fn key_seeds(seed: Seed) -> [Seed; PRIMES.len()] {
-    let mut rng = ChaCha8Rng::from_seed(seed);
-    std::array::from_fn(|_| {
-        let mut seed = Seed::default();
-        rng.fill(&mut seed);
-        seed
-    })
 }

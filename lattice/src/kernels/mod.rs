@@ -16,8 +16,6 @@ mod fourier;
 #[cfg(target_arch = "x86_64")]
 mod ifma;
 mod loops;
-#[cfg(feature = "secret")]
-pub(crate) mod memory;
 mod modular;
 mod portable;
 pub mod profile;

@@ -218,8 +218,9 @@ impl Evaluator for Library {
 
     fn rotate(&self, a: &LibraryVector, steps: usize) -> LibraryVector {
         let level = self.level(a);
-        let key = self.rotation[level][steps.ilog2() as usize]
-            .get_or_init(|| rotation_key(&self.key, steps, level, level - 1).expect(VALID));
+        let key = self.rotation[level][steps.ilog2() as usize].get_or_init(|| {
+            rotation_key(&self.key, steps, level, level - 1, &mut rand::rng()).expect(VALID)
+        });
         LibraryVector {
             ciphertext: key
                 .rotates_columns_by(&a.ciphertext, stride(steps))

@@ -2,6 +2,7 @@
 //!
 //! This module only converts between that crate's objects and the bytes of [`crate::format`].
 
+mod evaluation;
 mod library;
 mod measure;
 
@@ -12,11 +13,10 @@ use fhe::proto::bfv as proto;
 use fhe_math::rq::traits::TryConvertFrom;
 use fhe_math::rq::{Poly, Representation};
 use fhe_traits::{
-    DeserializeParametrized, DeserializeWithContext, FheDecoder, FheDecrypter, FheEncoder,
-    FheEncrypter, Serialize,
+    DeserializeParametrized, FheDecoder, FheDecrypter, FheEncoder, FheEncrypter, Serialize,
 };
-use rand::SeedableRng;
 use rand::rngs::StdRng;
+use rand::{CryptoRng, SeedableRng};
 use rayon::prelude::*;
 use zeroize::Zeroizing;
 
@@ -24,9 +24,7 @@ pub use library::{Library, LibraryVector};
 pub use measure::Gauge;
 
 use crate::format::{Kind, REPLY_BITS, Reader, Writer};
-use crate::params::{
-    ERROR_VARIANCE, Gadget, MAX_PRIMES, ORBIT, PLAIN, PRIMES, SECRET_VARIANCE, SLOTS,
-};
+use crate::params::{ERROR_VARIANCE, MAX_PRIMES, ORBIT, PLAIN, PRIMES, SECRET_VARIANCE, SLOTS};
 use crate::{Error, Result, field, ring};
 
 /// A client's secret key. It is wiped when dropped, and never printed.
@@ -95,38 +93,6 @@ impl SecretKey {
 
     fn under(&self, parameters: &Arc<BfvParameters>) -> Result<bfv::SecretKey> {
         Ok(bfv::SecretKey::from_bytes(&self.bytes, parameters)?)
-    }
-
-    /// New public keys for a server; see [`EvaluationKeys`](crate::EvaluationKeys).
-    pub fn evaluation_keys(&self) -> Result<Vec<u8>> {
-        let mut writer = Writer::new(Kind::EvaluationKeys);
-        self.write_evaluation_keys(&mut writer)?;
-        // The library needed a gigabyte for this.
-        crate::kernels::memory::release_freed();
-        Ok(writer.0)
-    }
-
-    fn write_evaluation_keys(&self, writer: &mut Writer) -> Result<()> {
-        let parameters = parameters(&PRIMES, ERROR_VARIANCE)?;
-        let key = self.under(&parameters)?;
-        let switching_key = |gadget: Gadget| {
-            let level = PRIMES.len() - gadget.primes();
-            let made = if gadget == Gadget::RELINEARISATION {
-                let made = bfv::RelinearizationKey::new(&key, &mut rand::rng())?;
-                proto::RelinearizationKey::from(&made).ksk
-            } else {
-                let made = rotation_key(&key, gadget.steps, level, level)?;
-                let galois = proto::EvaluationKey::from(&made).gk.pop();
-                galois.and_then(|galois| galois.ksk)
-            };
-            merged(made, gadget, &parameters)
-        };
-        std::thread::scope(|scope| {
-            for key in Gadget::SENT.map(|gadget| scope.spawn(move || switching_key(gadget))) {
-                writer.0.extend(joined(key)?);
-            }
-            Ok(())
-        })
     }
 
     /// Encrypts each vector of slots under this many primes.
@@ -208,12 +174,6 @@ impl SecretKey {
     }
 }
 
-fn joined<T>(thread: std::thread::ScopedJoinHandle<T>) -> T {
-    thread
-        .join()
-        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-}
-
 /// The library's columns in this many steps of a rotation.
 fn stride(steps: usize) -> usize {
     steps * SLOTS / 2 / ORBIT
@@ -224,32 +184,11 @@ fn rotation_key(
     steps: usize,
     ciphertext_level: usize,
     key_level: usize,
+    rng: &mut impl CryptoRng,
 ) -> Result<bfv::EvaluationKey> {
     let mut builder = bfv::EvaluationKeyBuilder::new_leveled(key, ciphertext_level, key_level)?;
     let builder = builder.enable_column_rotation(stride(steps))?;
-    Ok(builder.build(&mut rand::rng())?)
-}
-
-/// The library makes a part for each prime. The sum of some parts is the part for the product of
-/// their primes, which anyone could compute, and is less to send.
-fn merged(
-    key: Option<proto::KeySwitchingKey>,
-    gadget: Gadget,
-    parameters: &BfvParameters,
-) -> Result<Vec<u8>> {
-    let key = key.ok_or_else(|| Error::Library("it made no key".into()))?;
-    let context = parameters.context_at_level(PRIMES.len() - gadget.primes())?;
-    let mut writer = Writer(key.seed);
-    for span in gadget.digits(gadget.reach) {
-        let mut sum = Poly::zero(context, Representation::Ntt);
-        for part in &key.c0[span] {
-            let mut part = Poly::from_bytes(part, context)?;
-            part.change_representation(Representation::Ntt);
-            sum += &part;
-        }
-        write_coefficients(&mut writer, sum, 0);
-    }
-    Ok(writer.0)
+    Ok(builder.build(rng)?)
 }
 
 fn write_coefficients(writer: &mut Writer, mut polynomial: Poly, first_prime: usize) {

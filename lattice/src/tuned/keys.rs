@@ -4,11 +4,11 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::Polynomial;
+use crate::Result;
 use crate::format::{Kind, Reader};
 use crate::kernels::Kernel;
 use crate::modulus::Modulus;
 use crate::params::{Gadget, PLAIN, SLOTS};
-use crate::{Result, seeded};
 
 /// The public keys that let a server multiply and rotate one client's ciphertexts. Each is expanded
 /// on first use, since a query needs about half of them.
@@ -35,9 +35,8 @@ impl EvaluationKeys {
     pub fn validate(bytes: &[u8]) -> Result<()> {
         let mut reader = Reader::new(Kind::EvaluationKeys, bytes)?;
         Gadget::SENT.into_iter().try_for_each(|gadget| {
-            reader.seed();
-            let mut digits = 0..gadget.digit_count(gadget.reach);
-            digits.try_for_each(|_| reader.polynomial(gadget.primes()).map(drop))
+            let mut digits = gadget.digits(gadget.reach).into_iter();
+            digits.try_for_each(|span| reader.digit(gadget, span.len()).map(drop))
         })
     }
 
@@ -64,12 +63,18 @@ impl EvaluationKeys {
         let mut reader = Reader::new(Kind::EvaluationKeys, &self.bytes).expect(CHECKED);
         let before = Gadget::SENT.partition_point(|sent| sent.steps < gadget.steps);
         (Gadget::SENT[..before].iter()).for_each(|&key| reader.skip_key(key));
-        let (sent, seeds) = (Gadget::SENT[before], seeded::key_seeds(reader.seed()));
+        let sent = Gadget::SENT[before];
         SwitchingKey::new(gadget, |span| {
-            let parts = span.clone().step_by(sent.digit);
-            let b = parts.map(|_| reader.polynomial(sent.primes()).expect(CHECKED));
-            let a = seeded::expand(&seeds[span], 0..gadget.primes());
-            [b.collect(), vec![a]]
+            let read = |_| {
+                reader
+                    .digit(sent, sent.digit.min(span.len()))
+                    .expect(CHECKED)
+            };
+            let digits = span.clone().step_by(sent.digit).map(read);
+            let (a, b) = digits
+                .map(|digit| (digit.a(gadget.primes()), digit.b))
+                .unzip();
+            [b, a]
         })
     }
 }
