@@ -1,8 +1,8 @@
 //! Reads the select list, and the names and constants in any clause.
 
 use sqlparser::ast::{
-    self, DataType, Expr, FunctionArg, FunctionArgExpr, FunctionArguments, ObjectNamePart,
-    SelectItem, SelectItemQualifiedWildcardKind, UnaryOperator, Value,
+    self, BinaryOperator, DataType, Expr, FunctionArg, FunctionArgExpr, FunctionArguments,
+    ObjectNamePart, SelectItem, SelectItemQualifiedWildcardKind, UnaryOperator, Value,
 };
 
 use super::clauses::refuse;
@@ -188,6 +188,18 @@ fn is_named(call: &ast::Function, name: &str) -> bool {
 /// Names an expression's outermost construct, without quoting any constant in it.
 pub(super) fn describe(expr: &Expr) -> String {
     let name = match expr {
+        // The parser binds XOR tighter than the comparisons around it.
+        Expr::BinaryOp { right, .. }
+            if matches!(
+                **right,
+                Expr::BinaryOp {
+                    op: BinaryOperator::Xor,
+                    ..
+                }
+            ) =>
+        {
+            return describe(right);
+        }
         Expr::BinaryOp { op, .. } => return format!("the operator {op}"),
         Expr::UnaryOp { op, .. } => return format!("the operator {op}"),
         Expr::Function(call) if call.over.is_some() => "OVER",

@@ -141,6 +141,7 @@ fn every_other_clause_is_refused_by_name() {
         ("SELECT * FROM (SELECT 1) WHERE a = 1", "subquery"),
         ("SELECT * FROM t WHERE a = 1 + 1", "+"),
         ("SELECT * FROM t WHERE (a = 1) XOR (b = 1)", "XOR"),
+        ("SELECT * FROM t WHERE a = 1 XOR b < 1", "XOR"),
         ("SELECT * FROM t WHERE a IN (SELECT 1)", "subquery"),
         ("SELECT * FROM t WHERE upper(a) = 'X'", "upper"),
         ("SELECT * FROM t WHERE lower(a) < 'x'", "range on lower"),
