@@ -43,7 +43,7 @@ pub(crate) fn expand<E: Evaluator>(
         let mut rotations = vec![packed.clone()];
         for _ in 1..period {
             progress.step(share * count as f64 / (entries * period) as f64)?;
-            rotations.push(e.rotate(&rotations[rotations.len() - 1], 1));
+            rotations.push(e.rotate(&rotations[rotations.len() - 1]));
         }
         let spacing = ORBIT / period;
         let terms = inverse_transform(e, rotations, (ROTATION_EXPONENT - 1) * spacing);
@@ -73,14 +73,7 @@ fn inverse_transform<E: Evaluator>(
         return values;
     }
     let upper = values.split_off(values.len() / 2);
-    let butterfly = |(r, (a, b))| {
-        let difference = vec![(1, &a), (field::sub(0, 1), &b)];
-        let mut sums = e.shifted_sums(&[
-            vec![(0, vec![(1, &a), (1, &b)])],
-            vec![(negated(root * r), difference)],
-        ]);
-        (sums.remove(0), sums.remove(0))
-    };
+    let butterfly = |(r, (a, b))| (e.add(&a, &b), e.shift(&e.sub(&a, &b), negated(root * r)));
     let (even, odd) = values
         .into_par_iter()
         .zip(upper)

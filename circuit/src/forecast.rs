@@ -1,10 +1,11 @@
 //! Checks a plan, and runs its circuit on the noise model to learn what it leaves and costs.
 
 use hushql_common::filter::{MAX_CONSTANTS, MAX_NODES, Test};
+use hushql_common::limits::MAX_TASKS;
 use hushql_common::plan::{Layout, Output, Plan, Question};
 use hushql_common::schema::{Domain, Schema};
 use hushql_lattice::format::Kind;
-use hushql_lattice::params::{MAX_PRIMES, ORBIT, PLAIN, SLOTS};
+use hushql_lattice::params::{MAX_PRIMES, ORBIT, PLAIN, SHARE_PRIMES, SLOTS};
 use hushql_lattice::{Estimate, Evaluator, Noise};
 
 use crate::block::Block;
@@ -14,7 +15,7 @@ use crate::lanes::{self, Lanes, MAX_PLACES};
 use crate::packing::Packing;
 use crate::progress::Progress;
 use crate::select::{self, Gather};
-use crate::{Error, Result, code};
+use crate::{Error, Result, code, scan};
 
 /// A count lives in Z_t, and a lane has one row of each block.
 pub(crate) const MAX_ROWS: u64 = (PLAIN as u64 - 1) * SLOTS as u64;
@@ -186,7 +187,7 @@ pub(crate) fn of_flags(schema: &Schema, plan: &Plan) -> Result<FlagForecast> {
     })
 }
 
-/// Runs the rest on one block, the limbs of one node and one packed vector, with the noise and cost
+/// Runs the rest on one block, one limb and one packed vector, with the noise and cost
 /// of all.
 pub(crate) fn of_selection(schema: &Schema, plan: &Plan, flags: FlagForecast) -> Forecast {
     let (e, layout, blocks) = (Estimate::default(), plan.layout, lanes::blocks(schema.rows));
@@ -212,15 +213,20 @@ pub(crate) fn of_selection(schema: &Schema, plan: &Plan, flags: FlagForecast) ->
         let one_block = e.take_cost();
         let limb = one_block + (two_blocks - one_block) * (in_group - 1.0);
         let gather = Gather::new(&e, packing, layout);
-        let nodes = gather.nodes(vec![sums[0].clone(); packing.limbs_in_node()]);
-        let limb = limb + e.take_cost() / packing.limbs_in_node() as f64;
-        let noisiest = (nodes.into_iter()).min_by(|a, b| a.spare_bits().total_cmp(&b.spare_bits()));
-        let noisiest = noisiest.expect("there is an equation");
-        let packed = gather.packed(vec![noisiest; packing.nodes_in_vector()]);
+        let sums = gather.for_share(sums[0].clone());
+        let terms = (0..layout.equations as usize).map(|equation| gather.terms(&sums, equation));
+        let noisiest = terms.min_by(|a, b| a.spare_bits().total_cmp(&b.spare_bits()));
+        let limb = limb + e.take_cost();
+        // Every share that is packed adds its own tree's noise, but only its part of the terms'.
+        let shares = MAX_TASKS as f64 + in_group / scan::blocks_held(layout.places as usize) as f64;
+        let part = noisiest
+            .expect("there is an equation")
+            .times(1.0 / shares.sqrt());
+        let packed = gather.packed(0, &|_, _| part).times(shares.sqrt());
         let group = limb * packing.limbs as f64 + e.take_cost() * packing.vectors() as f64;
         cost += group * f64::from(layout.groups);
         spare_bits = match e.primes(&packed) {
-            select::SHARE_PRIMES => spare_bits.min(packed.spare_bits()),
+            SHARE_PRIMES => spare_bits.min(packed.spare_bits()),
             _ => f64::NEG_INFINITY,
         };
     }

@@ -16,7 +16,7 @@ use hushql_common::plan::{Plan, Salt};
 use hushql_common::schema::{Key, Schema};
 use hushql_common::shard::Shard;
 use hushql_lattice::format::Kind;
-use hushql_lattice::params::{PLAIN, SLOTS};
+use hushql_lattice::params::{PLAIN, SHARE_PRIMES, SLOTS};
 use hushql_lattice::{Evaluator, field};
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
@@ -24,7 +24,7 @@ use siphasher::sip128::SipHasher13;
 
 use crate::block::Block;
 use crate::forecast::{MAX_REPLY_BYTES, check_question};
-use crate::select::{self, SHARE_PRIMES};
+use crate::select;
 use crate::{Error, Result, Scan};
 
 const PIECES: usize = 4;

@@ -18,8 +18,10 @@ use crate::record::Records;
 use crate::select::{self, Gather};
 use crate::{Error, Result};
 
-/// The most moments in memory at once, about 256 MiB. A larger task gathers more than once.
-const MOMENTS_HELD: usize = 512;
+/// The blocks whose moments are in memory at once, about 256 MiB. A larger task gathers more than once.
+pub(crate) fn blocks_held(places: usize) -> usize {
+    512 / places.max(4)
+}
 
 /// One task of a query. The plan must have passed [`forecast`](crate::forecast).
 pub struct Scan<'a, E> {
@@ -131,7 +133,7 @@ impl<E: Evaluator> Scan<'_, E> {
         });
         let mut so_far: Vec<E::Vector> = Vec::new();
         loop {
-            let chunk: Vec<_> = ranked.by_ref().take(MOMENTS_HELD / places.max(4)).collect();
+            let chunk: Vec<_> = ranked.by_ref().take(blocks_held(places)).collect();
             if chunk.is_empty() {
                 return Ok(so_far);
             }

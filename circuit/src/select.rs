@@ -5,6 +5,7 @@
 //! coefficients, once for many blocks and together with the [fold](crate::fold).
 
 use hushql_common::plan::Layout;
+use hushql_lattice::params::SHARE_PRIMES;
 use hushql_lattice::{Evaluator, Fill, field};
 use rayon::prelude::*;
 
@@ -12,9 +13,6 @@ use crate::Result;
 use crate::fold::Fold;
 use crate::packing::Packing;
 use crate::progress::Progress;
-
-/// One prime for the reply, and one that takes away the noise of the products.
-pub(crate) const SHARE_PRIMES: usize = 2;
 
 /// The sums that are made at once for every two threads, about 24 MiB.
 const SUMS_HELD: usize = 48;
@@ -72,6 +70,8 @@ pub(crate) struct Gather<'a, E> {
     /// of the highest, which is the noisiest, a small integer.
     weights: Vec<Vec<u32>>,
     factorial: u32,
+    /// Whether bundles have several lanes, so that equation j is taken times X^j.
+    shifts: bool,
 }
 
 impl<'a, E: Evaluator> Gather<'a, E> {
@@ -84,6 +84,7 @@ impl<'a, E: Evaluator> Gather<'a, E> {
             packing,
             weights: Fold::new(layout).weights_on(&basis),
             factorial,
+            shifts: layout.width > 1,
         }
     }
 
@@ -106,36 +107,47 @@ impl<'a, E: Evaluator> Gather<'a, E> {
                 limbs(start + limb, block, slots)
             });
             progress.ended("rows");
-            let by_node = sums.into_par_iter().chunks(packing.limbs_in_node());
-            waiting.par_extend(by_node.flat_map(|sums| self.nodes(sums)));
-            let unfinished = if start + count < packing.limbs {
-                waiting.len() % packing.nodes_in_vector()
-            } else {
-                0
-            };
-            let ready = waiting.par_drain(..waiting.len() - unfinished);
-            let by_vector = ready.chunks(packing.nodes_in_vector());
-            packed.par_extend(by_vector.map(|nodes| self.packed(nodes)));
+            waiting.par_extend(sums.into_par_iter().map(|sums| self.for_share(sums)));
+            let (first, ready) = (
+                packing.first_limb(packed.len()),
+                packing.vectors_within(start + count),
+            );
+            let terms = |limb: usize, equation| self.terms(&waiting[limb - first], equation);
+            let vectors = (packed.len()..ready).into_par_iter();
+            packed.par_extend(vectors.map(|vector| self.packed(vector, &terms)));
+            waiting.drain(..packing.first_limb(ready) - first);
             progress.ended("packing");
         }
         Ok(packed)
     }
 
-    /// From the K moments of the limbs that share nodes, on the primes that a share travels with.
-    pub fn nodes(&self, sums: Vec<Vec<E::Vector>>) -> Vec<E::Vector> {
-        let for_share = |mut sum| {
+    /// A limb's K moments, highest first, on the primes that a share travels with.
+    pub fn for_share(&self, sums: Vec<E::Vector>) -> Vec<E::Vector> {
+        let reduced = |mut sum| {
             while self.e.primes(&sum) > SHARE_PRIMES {
                 sum = self.e.reduce(&sum);
             }
             sum
         };
-        let limb = |sums: Vec<_>| sums.into_par_iter().rev().map(for_share).collect();
-        let limbs = sums.into_iter().map(limb).collect();
-        self.packing.nodes(self.e, limbs, &self.weights)
+        sums.into_par_iter().rev().map(reduced).collect()
     }
 
-    pub fn packed(&self, nodes: Vec<E::Vector>) -> E::Vector {
-        let packed = self.packing.pack(self.e, nodes);
+    /// Each lane's term of an equation, from those moments.
+    pub fn terms(&self, moments: &[E::Vector], equation: usize) -> E::Vector {
+        let weighted = self.weights[equation].iter().copied().zip(moments);
+        let sum = self.e.weighted_sum(&weighted.collect::<Vec<_>>());
+        match self.shifts && equation > 0 {
+            true => self.e.shift(&sum, equation),
+            false => sum,
+        }
+    }
+
+    pub fn packed(
+        &self,
+        vector: usize,
+        terms: &(impl Fn(usize, usize) -> E::Vector + Sync),
+    ) -> E::Vector {
+        let packed = self.packing.pack(self.e, vector, terms);
         self.e.scale(packed, field::div(1, self.factorial))
     }
 }

@@ -8,6 +8,7 @@ use bytes::Bytes;
 use hushql_common::plan::{Layout, Plan};
 use hushql_common::schema::Schema;
 use hushql_common::shard::Shard;
+use hushql_lattice::params::SHARE_PRIMES;
 use hushql_lattice::{Ciphertext, EvaluationKeys, Kernel, Keyless, Tuned};
 use rayon::prelude::*;
 
@@ -16,7 +17,6 @@ pub use crate::progress::Progress;
 use crate::lanes::Lanes;
 use crate::packing::Packing;
 use crate::rank::Sums;
-use crate::select::SHARE_PRIMES;
 use crate::{Error, Flagged, Forecast, Membership, Result, Scan, forecast};
 
 /// Checks a client's plan and ciphertexts, without computing on them.

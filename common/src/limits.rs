@@ -21,6 +21,9 @@ pub const RESPONSE_FRAME_BYTES: usize = REPLY_BYTES + FRAME_OVERHEAD_BYTES;
 /// keeps the low bits that a reply drops, which makes it three times the size.
 pub const WORKER_FRAME_BYTES: usize = 3 * REPLY_BYTES + FRAME_OVERHEAD_BYTES;
 
+/// The most tasks in one query. Each adds noise to the reply, and the planner leaves room for these.
+pub const MAX_TASKS: usize = 1024;
+
 /// The memory that one process spends on cached evaluation keys.
 pub const KEY_CACHE_BYTES: usize = 512 << 20;
 

@@ -5,6 +5,7 @@
 
 use std::cmp::Reverse;
 
+use hushql_common::limits::MAX_TASKS;
 use hushql_common::wire::{Failure, ShardRef};
 
 /// The shards that one worker scans for a query.
@@ -22,6 +23,7 @@ pub(crate) fn place(
     shards: &[ShardRef],
     workers: &[&str],
 ) -> Result<Vec<Assignment>, Failure> {
+    let workers = &workers[..workers.len().min(MAX_TASKS)];
     let even_share =
         shards.iter().map(|shard| shard.rows).sum::<u64>() / workers.len().max(1) as u64;
     let cap = even_share + even_share / 20;
@@ -131,6 +133,14 @@ mod tests {
     #[test]
     fn the_order_of_workers_does_not_matter() {
         assert_eq!(owners(30, &["a", "b", "c"]), owners(30, &["c", "a", "b"]));
+    }
+
+    #[test]
+    fn workers_past_the_limit_of_tasks_get_none() {
+        let names: Vec<_> = (0..MAX_TASKS + 5).map(|index| index.to_string()).collect();
+        let names: Vec<_> = names.iter().map(String::as_str).collect();
+        let placed = place("t", &shards(names.len() as u64), &names).unwrap();
+        assert_eq!(placed.len(), MAX_TASKS);
     }
 
     #[test]

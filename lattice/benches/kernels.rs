@@ -39,10 +39,10 @@ fn operations<E: Evaluator>(group: &mut BenchmarkGroup<WallTime>, e: &E, top: &E
         let (a, name) = (e.lower(top, primes), |operation| {
             format!("{operation} at {primes} primes")
         });
-        let b = e.rotate(&a, 1);
+        let b = e.rotate(&a);
         group.bench_function(name("multiply"), |timer| {
             timer.iter(|| e.reduce(&e.multiply(&a, &b)))
         });
-        group.bench_function(name("rotate"), |timer| timer.iter(|| e.rotate(&a, 1)));
+        group.bench_function(name("rotate"), |timer| timer.iter(|| e.rotate(&a)));
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::evaluator::{Adder, Evaluator, Fill, reduced_products};
+use crate::evaluator::{Adder, Evaluator, Fill, merged_by_rotation, reduced_products};
 use crate::field;
 use crate::params::{PLAIN, SLOTS};
 use crate::ring::{self, filled};
@@ -29,6 +29,13 @@ impl ClearVector {
             .collect();
         Self {
             slots,
+            primes: self.primes,
+        }
+    }
+
+    fn rotated(&self, steps: usize) -> Self {
+        Self {
+            slots: ring::rotated(&self.slots, steps).collect(),
             primes: self.primes,
         }
     }
@@ -128,15 +135,12 @@ impl Evaluator for Clear {
         }
     }
 
-    fn rotate(&self, a: &ClearVector, steps: usize) -> ClearVector {
-        ClearVector {
-            slots: ring::rotated(&a.slots, steps).collect(),
-            primes: a.primes,
-        }
+    fn rotate(&self, a: &ClearVector) -> ClearVector {
+        a.rotated(1)
     }
 
-    fn before_summing(&self, a: ClearVector, _: usize) -> ClearVector {
-        a
+    fn merge(&self, even: &ClearVector, odd: Option<&ClearVector>, spacing: usize) -> ClearVector {
+        merged_by_rotation(self, even, odd, spacing, ClearVector::rotated)
     }
 
     fn shift(&self, a: &ClearVector, power: usize) -> ClearVector {

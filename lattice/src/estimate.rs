@@ -149,7 +149,7 @@ impl Estimate {
     }
 
     fn spend_on_switch(&self, gadget: Gadget, primes: usize) {
-        let spread = gadget.digit_count(primes) * (primes + gadget.digit);
+        let spread = gadget.digit_count(primes) * (primes + gadget.special);
         self.spend(
             gadget.transforms(primes),
             (2 + gadget.digit) * spread + 10 * primes,
@@ -299,18 +299,21 @@ impl Evaluator for Estimate {
         .with(a.bound)
     }
 
-    fn rotate(&self, a: &Noise, steps: usize) -> Noise {
-        let gadget = Gadget::longest_rotation(steps, a.primes);
-        (0..steps / gadget.steps).fold(*a, |a, _| {
-            self.spend_on_switch(gadget, a.primes);
-            let switched = a.switched(gadget);
-            switched.with(switched.bound.hypot(rounding()))
-        })
+    fn rotate(&self, a: &Noise) -> Noise {
+        let gadget = Gadget::for_a_step(a.primes);
+        self.spend_on_switch(gadget, a.primes);
+        let switched = a.switched(gadget);
+        switched.with(switched.bound.hypot(rounding()))
     }
 
-    fn before_summing(&self, a: Noise, width: usize) -> Noise {
-        self.spend(0, 2 * a.primes);
-        self.scale(a.times(1.0 / width as f64), width as u32)
+    fn merge(&self, even: &Noise, odd: Option<&Noise>, spacing: usize) -> Noise {
+        let (gadget, turns) = Gadget::for_merging(spacing);
+        // Each coefficient of the whole tree's result comes from one operand.
+        let noisier = even.with(odd.map_or(0.0, |odd| odd.bound).max(even.bound));
+        (0..turns).fold(self.scale(noisier, 2), |a, _| {
+            self.spend_on_switch(gadget, a.primes);
+            a.switched(gadget)
+        })
     }
 
     fn shift(&self, a: &Noise, _: usize) -> Noise {

@@ -4,11 +4,10 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use crate::params::ORBIT;
+
 /// Writes plaintext (`column`, `term`) into zeroed slots, each below t.
 pub type Fill<'a> = &'a (dyn Fn(usize, usize, &mut [u32]) + Sync);
-
-/// X^power·Σ k·a, for a power below 2N.
-pub type Shifted<'a, V> = (usize, Vec<(u32, &'a V)>);
 
 /// Addition, which needs no key. It is all that a coordinator does.
 pub trait Adder: Sync {
@@ -109,33 +108,37 @@ pub trait Evaluator: Adder {
     /// Gives up all but `primes` primes, which makes later operations cheaper.
     fn lower(&self, a: &Self::Vector, primes: usize) -> Self::Vector;
 
-    /// Each slot takes the value that is `steps` [places](crate::ring::places_in_cycles) on in its
-    /// cycle, for a power of two below [`ORBIT`](crate::params::ORBIT).
-    fn rotate(&self, a: &Self::Vector, steps: usize) -> Self::Vector;
-
-    /// Readies a vector to be summed over runs of `width` slots, and is of no use until it is.
-    ///
-    /// That sum multiplies the noise by exactly `width`, so this divides by it first, modulo q.
-    fn before_summing(&self, a: Self::Vector, width: usize) -> Self::Vector;
+    /// Each slot takes the value from the next [place](crate::ring::places_in_cycles) in its cycle.
+    fn rotate(&self, a: &Self::Vector) -> Self::Vector;
 
     /// X^power · a, for a power below 2N. It adds no noise.
     fn shift(&self, a: &Self::Vector, power: usize) -> Self::Vector;
 
-    /// Several sums of parts, in one pass over the vectors that they share. All vectors have the
-    /// same primes, and the first of each part of a sum were made the same way.
-    fn shifted_sums(&self, sums: &[Vec<Shifted<Self::Vector>>]) -> Vec<Self::Vector> {
-        let part = |(power, terms): &Shifted<Self::Vector>| {
-            let sum = match terms[..] {
-                [(1, a)] => a.clone(),
-                _ => self.weighted_sum(terms),
-            };
-            match power {
-                0 => sum,
-                _ => self.shift(&sum, *power),
-            }
-        };
-        let sum = |parts: &Vec<_>| parts.iter().map(part).reduce(|a, b| self.add(&a, &b));
-        sums.iter().filter_map(sum).collect()
+    /// (even + σ(even)) + X^spacing·(odd + σ(odd)), where σ is ORBIT/2/`spacing` steps, for a power
+    /// of two below [`ORBIT`]. σ negates X^spacing, so one rotation serves both.
+    ///
+    /// The operands have a share's primes, and were made the same way. The result does not decrypt
+    /// until it has been merged at each lower spacing too, down to 1.
+    fn merge(
+        &self,
+        even: &Self::Vector,
+        odd: Option<&Self::Vector>,
+        spacing: usize,
+    ) -> Self::Vector;
+}
+
+/// [`Evaluator::merge`] as it is defined, from a rotation by any power of two.
+pub(crate) fn merged_by_rotation<E: Evaluator>(
+    e: &E,
+    even: &E::Vector,
+    odd: Option<&E::Vector>,
+    spacing: usize,
+    rotate: impl Fn(&E::Vector, usize) -> E::Vector,
+) -> E::Vector {
+    let steps = ORBIT / 2 / spacing;
+    match odd.map(|odd| e.shift(odd, spacing)) {
+        Some(odd) => e.add(&e.add(even, &odd), &rotate(&e.sub(even, &odd), steps)),
+        None => e.add(even, &rotate(even, steps)),
     }
 }
 
@@ -147,7 +150,7 @@ pub(crate) fn rotations<E: Evaluator + ?Sized>(
 ) -> Vec<Arc<E::Vector>> {
     let chain = |first: &E::Vector| {
         let mut chain = vec![Arc::new(first.clone())];
-        (1..period).for_each(|step| chain.push(e.rotate(&chain[step - 1], 1).into()));
+        (1..period).for_each(|step| chain.push(e.rotate(&chain[step - 1]).into()));
         chain
     };
     vectors.par_iter().flat_map_iter(chain).collect()

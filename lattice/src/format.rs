@@ -8,7 +8,7 @@
 //! | query | for each prime: the seed of c1, and c0's coefficients |
 //! | partial | the scale; the values of c0 and c1, as the tuned evaluator holds them |
 //! | reply | the scale; the top 20 bits of c0's coefficients and the top 28 of c1's |
-//! | evaluation keys | for relinearisation, then rotations by 1, 2, 4, 8 and 32 steps; for each digit; for each pair of primes: the seeds whose polynomials add up to a, and b's coefficients |
+//! | evaluation keys | for relinearisation, then rotations by 1, 2, 4, 16 and 32 steps; for each digit; for each pair of primes: the seeds whose polynomials add up to a, and b's coefficients |
 
 use std::ops::Range;
 
@@ -238,5 +238,30 @@ impl<'a> Reader<'a> {
             (pending, bits) = (pending >> width, bits - width);
             word
         }))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Clients store these bytes, so what they stand for may never change.
+    #[test]
+    fn version_1_evaluation_keys_mean_what_they_did() {
+        // One bit in each byte keeps every residue below its prime.
+        let body = (0..19_809_184u64).map(|i| (i * i % 251 % 2) as u8);
+        let bytes: Vec<_> = b"\x01K\x0d".iter().copied().chain(body).collect();
+        let mut reader = Reader::new(Kind::EvaluationKeys, &bytes).unwrap();
+        let checksum = |gadget: Gadget| {
+            let mut sum = 0u64;
+            for span in gadget.digits(gadget.reach) {
+                let digit = reader.digit(gadget, span.len()).unwrap();
+                for limb in digit.a(gadget.primes()).iter().chain(&digit.b) {
+                    sum = (limb.iter()).fold(sum, |sum, &c| sum.wrapping_mul(31).wrapping_add(c));
+                }
+            }
+            (gadget.steps, sum as u32)
+        };
+        assert_eq!(Gadget::SENT.map(checksum), [(0, 0); 6]);
     }
 }

@@ -26,7 +26,7 @@ mod tuned;
 
 pub use clear::{Clear, ClearVector};
 pub use estimate::{Estimate, Noise};
-pub use evaluator::{Adder, Evaluator, Fill, Shifted};
+pub use evaluator::{Adder, Evaluator, Fill};
 pub use kernels::{Kernel, profile};
 pub use tuned::{Ciphertext, EvaluationKeys, Keyless, Tuned};
 

@@ -30,6 +30,9 @@ pub const PRIMES: [u64; 13] = [
 /// The most primes that a query starts with: a rotation needs the last one for itself.
 pub const MAX_PRIMES: usize = PRIMES.len() - 1;
 
+/// The primes of a share of a reply: one that stays, and one that takes away the products' noise.
+pub const SHARE_PRIMES: usize = 2;
+
 /// The variance of an error coefficient, as the security table assumes.
 pub const ERROR_VARIANCE: usize = 10;
 
@@ -57,9 +60,10 @@ pub(crate) struct Gadget {
     pub steps: usize,
     /// The most primes of a ciphertext that the key can switch.
     pub reach: usize,
-    /// The primes in one digit. As many special ones follow the reach, and their product P divides
-    /// the key's noise.
+    /// The primes in one digit.
     pub digit: usize,
+    /// The primes that follow the reach. Their product P divides the key's noise.
+    pub special: usize,
     /// The primes that the first digit lacks.
     short: usize,
 }
@@ -69,20 +73,20 @@ impl Gadget {
     pub const HALF_TURN: Self = Self::new(ORBIT / 2, 9, 3);
 
     /// The keys that a client sends, in order. A key grows with the square of its reach, so those
-    /// for packing serve only a reply's two primes. One more would pass 20 MB.
+    /// for merging serve only a share's two primes. One more would pass 20 MB.
     pub const SENT: [Self; 6] = [
         Self::RELINEARISATION,
         Self::new(1, MAX_PRIMES, 1),
-        Self::new(2, 2, 2),
-        Self::new(4, 2, 2),
-        Self::new(8, 2, 2),
+        Self::merging(2),
+        Self::merging(4),
+        Self::merging(16),
         Self::HALF_TURN,
     ];
 
-    /// The key for one step with its digits added in twos and threes, which is less work. The
-    /// second keeps the two wide primes apart from the others, which is 4 bits less noise.
-    pub const MERGED: [Self; 4] = [
-        Self::new(1, 2, 2),
+    /// What the server makes of the key for one step, for less work: it drops primes, or adds digits
+    /// in twos and threes. The second keeps the two wide primes apart, which is 4 bits less noise.
+    pub const DERIVED: [Self; 4] = [
+        Self::merging(1),
         Self {
             short: 1,
             ..Self::new(1, 8, 3)
@@ -96,29 +100,47 @@ impl Gadget {
             steps,
             reach,
             digit,
+            special: digit,
             short: 0,
         }
     }
 
-    pub fn all() -> impl Iterator<Item = Self> {
-        Self::SENT.into_iter().chain(Self::MERGED)
+    const fn merging(steps: usize) -> Self {
+        Self {
+            special: 0,
+            ..Self::new(steps, SHARE_PRIMES, 1)
+        }
     }
 
-    /// The cheapest key for the longest rotation within `steps` at this many primes.
-    pub fn longest_rotation(steps: usize, primes: usize) -> Self {
-        let serves = |key: &Self| (1..=steps).contains(&key.steps) && key.reach >= primes;
-        let best = |key: &Self| (steps - key.steps, key.transforms(primes));
-        (Self::all().filter(serves).min_by_key(best)).expect("one step has a key at every level")
+    pub fn all() -> impl Iterator<Item = Self> {
+        Self::SENT.into_iter().chain(Self::DERIVED)
+    }
+
+    /// The cheapest key for one step at this many primes.
+    pub fn for_a_step(primes: usize) -> Self {
+        let serving =
+            Self::all().filter(|key| key.steps == 1 && key.special > 0 && key.reach >= primes);
+        (serving.min_by_key(|key| key.transforms(primes)))
+            .expect("one step has a key at every level")
+    }
+
+    /// The key for a merge at this spacing, and how many of its turns make the rotation.
+    pub fn for_merging(spacing: usize) -> (Self, usize) {
+        let steps = ORBIT / 2 / spacing;
+        let serving = Self::all().filter(|key| key.special == 0 && key.steps <= steps);
+        let key = (serving.max_by_key(|key| key.steps)).expect("one step has a key for merging");
+        (key, steps / key.steps)
     }
 
     /// The transforms in one switch of a ciphertext with this many primes.
     pub fn transforms(self, primes: usize) -> usize {
-        (self.digit_count(primes) + 2) * (primes + self.digit)
+        let divisions = if self.special > 0 { 2 } else { 0 };
+        (self.digit_count(primes) + divisions) * (primes + self.special)
     }
 
     /// The primes of the key itself.
     pub const fn primes(self) -> usize {
-        self.reach + self.digit
+        self.reach + self.special
     }
 
     /// The limbs in each half of the key.

@@ -13,7 +13,7 @@ use tfhe_ntt::{prime32, prime64};
 use crate::kernels::profile::{Work, timed};
 use crate::limb::Limb;
 use crate::modulus::Modulus;
-use crate::params::{ORBIT, PLAIN, PRIMES, ROTATION_EXPONENT, SLOTS};
+use crate::params::{ORBIT, PLAIN, PRIMES, ROTATION_EXPONENT, SHARE_PRIMES, SLOTS};
 use crate::{Fill, field, kernels};
 
 const ORDER: usize = 2 * SLOTS;
@@ -28,16 +28,14 @@ static EXPONENTS: LazyLock<Vec<u16>> = LazyLock::new(|| {
         .collect()
 });
 
-/// The values of X^power. Those that packing uses again and again are kept.
+/// The values of X^power. The low powers, which every limb of a share meets, are kept.
 pub(crate) fn monomial(prime: usize, power: usize) -> Cow<'static, Limb> {
-    static KEPT: [[[OnceLock<Limb>; ORBIT.ilog2() as usize]; 2]; 2] =
-        [const { [const { [const { OnceLock::new() }; _] }; _] }; _];
-    let (made, degree) = (|| new_monomial(prime, power), power % SLOTS);
-    match KEPT.get(prime) {
-        Some(by_sign) if degree.is_power_of_two() && degree < ORBIT => {
-            Cow::Borrowed(by_sign[power / SLOTS][degree.ilog2() as usize].get_or_init(made))
-        }
-        _ => Cow::Owned(made()),
+    static KEPT: [[OnceLock<Limb>; 2 * ORBIT]; SHARE_PRIMES] =
+        [const { [const { OnceLock::new() }; _] }; _];
+    let made = || new_monomial(prime, power);
+    match KEPT.get(prime).and_then(|kept| kept.get(power)) {
+        Some(kept) => Cow::Borrowed(kept.get_or_init(made)),
+        None => Cow::Owned(made()),
     }
 }
 
@@ -59,7 +57,7 @@ fn new_monomial(prime: usize, power: usize) -> Limb {
 }
 
 /// A rotation by this many steps is the automorphism X → X^exponent.
-pub fn rotation_exponent(steps: usize) -> usize {
+fn rotation_exponent(steps: usize) -> usize {
     Modulus(ORDER as u64).pow(ROTATION_EXPONENT as u64, steps as u64) as usize
 }
 

@@ -45,7 +45,7 @@ fn trace<E: Evaluator>(e: &E, a: E::Vector, b: E::Vector) -> Vec<(String, E::Vec
         x
     };
     note("fresh", a.clone());
-    let rotated = note("rotate", e.rotate(&a, 1));
+    let rotated = note("rotate", e.rotate(&a));
     let shifted = note("shift", e.shift(&e.shift(&rotated, 5), SLOTS + 700));
     let difference = note("sub", e.sub(&shifted, &b));
     let rows = [
@@ -84,49 +84,25 @@ fn trace<E: Evaluator>(e: &E, a: E::Vector, b: E::Vector) -> Vec<(String, E::Vec
         "weighted_sum",
         e.weighted_sum(&[(9, &a), (PLAIN - 20_000, &rotated), (0, &b)]),
     );
-    let sums_of_parts = [
-        vec![(0, vec![(1, &a), (7, &b)]), (SLOTS + 8, vec![(1, &b)])],
-        vec![
-            (3, vec![(PLAIN - 2, &rotated), (900, &a)]),
-            (0, vec![(5, &b)]),
-        ],
-    ];
-    for sum in e.shifted_sums(&sums_of_parts) {
-        note("shifted_sums", sum);
-    }
     let mut x = note("rescale", e.reduce(&sums[0]));
     let mut y = note("add_plain", e.add_plain(e.reduce(&sums[3]), &fill));
     while e.primes(&x) > 1 {
         let product = note("multiply", e.multiply(&x, &y));
         note("add_multiple", e.add_multiple(&product, 12345, &y));
         let sum = note("multiply_add", e.multiply_add(&x, &y, 12345, &y));
-        let steps: &[usize] = match e.primes(&x) {
-            10 => &[2],
-            9 => &[32],
-            8 | 5 => &[1, 16],
-            2 => &[1, 2, 4, 8, 16, 32],
-            _ => &[],
-        };
-        for &steps in steps {
-            note("rotate", e.rotate(&x, steps));
-        }
+        note("rotate", e.rotate(&x));
         if e.primes(&x) == 3 {
-            // Each round leaves the sums of two terms, as packing does.
-            let noisy = e
-                .products(&[vec![&e.lower(&x, 2)]], 1, &fill)
-                .remove(0)
-                .remove(0);
-            let round = |a: E::Vector, bits: usize| {
-                let shifted = e.shift(&a, 32 >> bits);
-                e.add(
-                    &e.add(&a, &shifted),
-                    &e.rotate(&e.sub(&a, &shifted), 1 << bits),
-                )
-            };
-            note(
-                "before_summing",
-                (0..6).fold(e.before_summing(noisy, 64), round),
-            );
+            // Merging's own noise is the larger beside the first, and the smaller beside the second.
+            let quiet = e.lower(&x, 2);
+            let product = |a: &E::Vector| e.products(&[vec![a]], 1, &fill).remove(0).remove(0);
+            let noisy = e.weighted_sum(&[(20_000, &product(&quiet))]);
+            for (leaf, levels) in [(&quiet, 6), (&quiet, 1), (&noisy, 6)] {
+                let level = |a: E::Vector, bits: usize| {
+                    let odd = (bits != 2).then(|| e.shift(&a, 192 << bits));
+                    e.merge(&a, odd.as_ref(), 1 << bits)
+                };
+                note("merge", (0..levels).rev().fold(leaf.clone(), level));
+            }
         }
         y = note("lower", e.lower(&x, e.primes(&x) - 1));
         x = note(

@@ -32,6 +32,7 @@ struct Pair {
 /// One part of a key, modulo one pair.
 struct Part {
     seed_of_a: Vec<u8>,
+    /// In coefficients.
     b: Poly,
 }
 
@@ -110,7 +111,7 @@ impl Pair {
         let mut seeds = ChaCha8Rng::from_seed(made.seed.try_into().map_err(|_| no_key())?);
         let part = |bytes: &Vec<u8>| {
             let mut b = Poly::from_bytes(bytes, self.parameters.context_at_level(0)?)?;
-            b.change_representation(Representation::Ntt);
+            b.change_representation(Representation::PowerBasis);
             let seed_of_a = draw_seed(&mut seeds).into();
             Ok(Part { seed_of_a, b })
         };
@@ -122,7 +123,8 @@ impl Pair {
         draw_seed(&mut errors);
         let zero = Plaintext::zero(Encoding::poly(), &self.parameters)?;
         let part = |_| {
-            let made: bfv::Ciphertext = self.key.try_encrypt(&zero, &mut errors)?;
+            let mut made: bfv::Ciphertext = self.key.try_encrypt(&zero, &mut errors)?;
+            made[0].change_representation(Representation::PowerBasis);
             Ok(Part {
                 seed_of_a: proto::Ciphertext::from(&made).seed,
                 b: made[0].clone(),

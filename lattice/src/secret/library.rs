@@ -14,7 +14,7 @@ use fhe_traits::FheEncrypter;
 use num_bigint::BigUint;
 
 use super::{SecretKey, decrypted, encoded, parameters, rotation_key, stride};
-use crate::evaluator::{Adder, Evaluator, Fill, reduced_products};
+use crate::evaluator::{Adder, Evaluator, Fill, merged_by_rotation, reduced_products};
 use crate::params::{ERROR_VARIANCE, ORBIT, PRIMES, SLOTS};
 use crate::ring::filled;
 use crate::{Result, field};
@@ -74,6 +74,19 @@ impl Library {
 
     fn of_slots(&self, slots: &[u32], level: usize) -> Plaintext {
         self.of_coefficients(&crate::ring::coefficients_of(slots.to_vec()), level)
+    }
+
+    fn rotated(&self, a: &LibraryVector, steps: usize) -> LibraryVector {
+        let level = self.level(a);
+        let key = self.rotation[level][steps.ilog2() as usize].get_or_init(|| {
+            rotation_key(&self.key, steps, level, level - 1, &mut rand::rng()).expect(VALID)
+        });
+        LibraryVector {
+            ciphertext: key
+                .rotates_columns_by(&a.ciphertext, stride(steps))
+                .expect(VALID),
+            scale: a.scale,
+        }
     }
 
     fn aligned<'a>(&self, a: &'a LibraryVector, other: &LibraryVector) -> Cow<'a, LibraryVector> {
@@ -216,27 +229,33 @@ impl Evaluator for Library {
         }
     }
 
-    fn rotate(&self, a: &LibraryVector, steps: usize) -> LibraryVector {
-        let level = self.level(a);
-        let key = self.rotation[level][steps.ilog2() as usize].get_or_init(|| {
-            rotation_key(&self.key, steps, level, level - 1, &mut rand::rng()).expect(VALID)
-        });
-        LibraryVector {
-            ciphertext: key
-                .rotates_columns_by(&a.ciphertext, stride(steps))
-                .expect(VALID),
-            scale: a.scale,
-        }
+    fn rotate(&self, a: &LibraryVector) -> LibraryVector {
+        self.rotated(a, 1)
     }
 
-    fn before_summing(&self, mut a: LibraryVector, width: usize) -> LibraryVector {
-        // q ≡ 1 mod 2N, so 1/width = −(q − 1)/width.
-        let q = a.ciphertext[0].ctx().modulus().clone();
-        let inverse = &q - &q / width;
-        a.ciphertext
-            .iter_mut()
-            .for_each(|polynomial| *polynomial *= &inverse);
-        self.scale(a, width as u32)
+    fn merge(
+        &self,
+        even: &LibraryVector,
+        odd: Option<&LibraryVector>,
+        spacing: usize,
+    ) -> LibraryVector {
+        // As in the tuned evaluator, halving modulo q keeps the noise from growing.
+        let half = (even.ciphertext[0].ctx().modulus() + 1u32) / 2u32;
+        let halved = |a: &LibraryVector| {
+            let mut a = self.scale(a.clone(), 2);
+            a.ciphertext
+                .iter_mut()
+                .for_each(|polynomial| *polynomial *= &half);
+            a
+        };
+        let rotate = |a: &_, steps| self.rotated(a, steps);
+        merged_by_rotation(
+            self,
+            &halved(even),
+            odd.map(halved).as_ref(),
+            spacing,
+            rotate,
+        )
     }
 
     fn shift(&self, a: &LibraryVector, power: usize) -> LibraryVector {

@@ -14,7 +14,7 @@ use crate::params::{Gadget, PLAIN, SLOTS};
 /// on first use, since a query needs about half of them.
 pub struct EvaluationKeys {
     bytes: Vec<u8>,
-    expanded: [OnceLock<SwitchingKey>; Gadget::SENT.len() + Gadget::MERGED.len()],
+    expanded: [OnceLock<SwitchingKey>; Gadget::SENT.len() + Gadget::DERIVED.len()],
 }
 
 impl EvaluationKeys {
@@ -28,7 +28,7 @@ impl EvaluationKeys {
         }
         let sent = limbs(&Gadget::SENT);
         // A residue travels in under five bytes.
-        (2 * (sent + limbs(&Gadget::MERGED)) * size_of::<u64>() + 5 * sent) * SLOTS
+        (2 * (sent + limbs(&Gadget::DERIVED)) * size_of::<u64>() + 5 * sent) * SLOTS
     };
 
     /// Checks the bytes as [`from_bytes`](Self::from_bytes) does, without keeping them.

@@ -8,10 +8,10 @@
 mod basis;
 mod half_orbit;
 mod keys;
+mod merge;
 mod products;
 mod scale;
 mod serial;
-mod sums;
 mod switch;
 mod terms;
 
@@ -27,7 +27,7 @@ pub(crate) use terms::suits_spectra;
 
 use basis::Form;
 
-use crate::evaluator::{Adder, Evaluator, Fill, Shifted};
+use crate::evaluator::{Adder, Evaluator, Fill};
 use crate::kernels::Kernel;
 use crate::limb::Limb;
 use crate::modulus::Modulus;
@@ -93,6 +93,24 @@ impl Ciphertext {
 pub struct Keyless(pub Kernel);
 
 impl Keyless {
+    /// Σ k·a at the first term's scale, on the primes that all terms have.
+    fn weighted_sum(self, terms: &[(u32, &Ciphertext)]) -> Ciphertext {
+        let scale = terms[0].1.scale;
+        let (mut polynomials, mut primes) = (0, usize::MAX);
+        for (_, a) in terms {
+            polynomials = polynomials.max(a.polynomials.len());
+            primes = primes.min(a.primes());
+        }
+        Ciphertext::build(polynomials, primes, scale, |index, prime| {
+            let present = terms.iter().filter(|(_, a)| index < a.polynomials.len());
+            let multiples = present.map(|&(k, a)| {
+                let multiplier = a.scale.times(k).multiplier_to(scale);
+                (Modulus::of(prime).residue(multiplier), a.limb(index, prime))
+            });
+            self.0.combined(prime, &multiples.collect::<Vec<_>>(), 0)
+        })
+    }
+
     /// a·b, plus k·c if there is one.
     fn tensor(
         self,
@@ -250,39 +268,26 @@ impl Evaluator for Tuned<'_> {
         a.lowered(primes)
     }
 
-    fn rotate(&self, a: &Ciphertext, steps: usize) -> Ciphertext {
+    fn rotate(&self, a: &Ciphertext) -> Ciphertext {
         assert_eq!(a.polynomials.len(), 2);
-        let gadget = Gadget::longest_rotation(steps, a.primes());
-        let once = |a: &Ciphertext| {
-            let turned = Ciphertext::build(2, a.primes(), a.scale, |index, prime| {
-                Limb::from_values(ring::rotated(a.limb(index, prime), gadget.steps))
-            });
-            (self.keyless).switched(self.keys.get(gadget), &turned, Form::Values, a.primes())
-        };
-        (1..steps / gadget.steps).fold(once(a), |a, _| once(&a))
-    }
-
-    fn before_summing(&self, a: Ciphertext, width: usize) -> Ciphertext {
-        if width == 1 {
-            return a;
-        }
-        Ciphertext::build(
-            2,
-            a.primes(),
-            a.scale.times(width as u32),
-            |index, prime| {
-                let inverse = Modulus::of(prime).inverse(width as u64);
-                (self.keyless.0).combined(prime, &[(inverse, a.limb(index, prime))], 0)
-            },
-        )
+        let turned = Ciphertext::build(2, a.primes(), a.scale, |index, prime| {
+            Limb::from_values(ring::rotated(a.limb(index, prime), 1))
+        });
+        let key = self.keys.get(Gadget::for_a_step(a.primes()));
+        (self.keyless).switched(key, &turned, Form::Values, a.primes())
     }
 
     fn shift(&self, a: &Ciphertext, power: usize) -> Ciphertext {
-        self.shifted_sums(&[vec![(power, vec![(1, a)])]]).remove(0)
+        assert_eq!(a.polynomials.len(), 2);
+        let pair = |prime| {
+            (self.keyless.0).summed(prime, &[(a.pair(prime), &ring::monomial(prime, power))])
+        };
+        let pairs: Vec<_> = (0..a.primes()).into_par_iter().map(pair).collect();
+        Ciphertext::of_pairs(pairs, a.scale)
     }
 
-    fn shifted_sums(&self, sums: &[Vec<Shifted<Ciphertext>>]) -> Vec<Ciphertext> {
-        self.keyless.shifted_sums(sums)
+    fn merge(&self, even: &Ciphertext, odd: Option<&Ciphertext>, spacing: usize) -> Ciphertext {
+        merge::merged(self, even, odd, spacing)
     }
 }
 

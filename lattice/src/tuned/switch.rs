@@ -19,6 +19,8 @@ use crate::params::PLAIN;
 
 const T: u64 = PLAIN as u64;
 
+type Digit = (Range<usize>, MixedRadix);
+
 impl Keyless {
     /// Divides by the last prime. The result is in values, whichever form `a` is in.
     pub(super) fn rescaled(self, a: &Ciphertext, form: Form) -> Ciphertext {
@@ -57,13 +59,7 @@ impl Keyless {
             .split_last()
             .expect("a ciphertext has polynomials");
         let primes = a.primes();
-        let spans = key.gadget.digits(primes);
-        let digit = |span: Range<usize>| {
-            let residue = |prime| (prime, (key.digit_factor(prime), &source[prime][..]));
-            let digit = MixedRadix::new(self.0, form, span.clone().map(residue));
-            (span, digit)
-        };
-        let digits: Vec<_> = spans.into_par_iter().map(digit).collect();
+        let digits = self.digits(key, source, form);
         let sums = |prime| self.key_sums(key, source, form, &digits, prime);
 
         // x = t·sums + P·addend, so x/t is just the sums modulo a special prime.
@@ -110,17 +106,28 @@ impl Keyless {
         Ciphertext::of_pairs(pairs, (keep..primes).fold(a.scale, Scale::after_dropping))
     }
 
+    /// The digits of source·P/t, each with its primes.
+    pub(super) fn digits(self, key: &SwitchingKey, source: &Polynomial, form: Form) -> Vec<Digit> {
+        let digit = |span: Range<usize>| {
+            let residue = |prime| (prime, (key.digit_factor(prime), &source[prime][..]));
+            let digit = MixedRadix::new(self.0, form, span.clone().map(residue));
+            (span, digit)
+        };
+        let spans = key.gadget.digits(source.len());
+        spans.into_par_iter().map(digit).collect()
+    }
+
     /// The values of Σ digit · key modulo a prime, for both halves of the key.
-    fn key_sums(
+    pub(super) fn key_sums(
         self,
         key: &SwitchingKey,
         source: &Polynomial,
         form: Form,
-        digits: &[(Range<usize>, MixedRadix)],
+        digits: &[Digit],
         prime: usize,
     ) -> [Limb; 2] {
         // Modulo its own primes a digit is the source, and the key holds the factor.
-        let transformed = |(span, digit): &(Range<usize>, MixedRadix)| match form {
+        let transformed = |(span, digit): &Digit| match form {
             _ if !span.contains(&prime) => Some(digit.values(prime)),
             Form::Values => None,
             Form::Coefficients => Some(self.0.forward(prime, &[(1, &source[prime])], 0, &[])),

@@ -111,7 +111,7 @@ impl Held {
             return Self::Ciphertexts(rotations(e, firsts, period));
         };
         // The rotations stay in coefficients, which is what both the next one and the spectra read.
-        let key = e.keys.get(Gadget::longest_rotation(1, primes));
+        let key = e.keys.get(Gadget::for_a_step(primes));
         let (mut spectral, mut a) = (
             Spectral::like(vectors, first, period),
             in_coefficients(e, first),
