@@ -8,7 +8,9 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::evaluator::{Adder, Evaluator, Fill, reduced_products, rotations};
+use crate::evaluator::{
+    Adder, Evaluator, Fill, reduced_products, rotations, with_product_at_its_scale,
+};
 use crate::params::{ERROR_VARIANCE, Gadget, PLAIN, PRIMES, SECRET_VARIANCE, SLOTS};
 use crate::tuned::{Scale, suits_half_orbit, suits_spectra};
 
@@ -215,6 +217,10 @@ impl Evaluator for Estimate {
             ..*a
         };
         product.with(a.bound * b.bound * N.sqrt())
+    }
+
+    fn add_product(&self, sum: &Noise, a: &Noise, b: &Noise) -> Noise {
+        with_product_at_its_scale(self, [sum, a, b], [sum.scale, a.scale, b.scale])
     }
 
     fn products(&self, rows: &[Vec<&Noise>], columns: usize, _: Fill) -> Vec<Vec<Noise>> {

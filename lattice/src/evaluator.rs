@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use crate::field;
 use crate::params::ORBIT;
+use crate::tuned::Scale;
 
 /// Writes plaintext (`column`, `term`) into zeroed slots, each below t.
 pub type Fill<'a> = &'a (dyn Fn(usize, usize, &mut [u32]) + Sync);
@@ -56,7 +58,7 @@ pub trait Evaluator: Adder {
     /// Σ k·a over 1 to 64 vectors with the same primes, at the first one's scale.
     fn weighted_sum(&self, terms: &[(u32, &Self::Vector)]) -> Self::Vector {
         let (k, first) = terms[0];
-        let sum = self.add_multiple(first, crate::field::sub(k, 1), first);
+        let sum = self.add_multiple(first, field::sub(k, 1), first);
         (terms[1..].iter()).fold(sum, |sum, &(k, term)| self.add_multiple(&sum, k, term))
     }
 
@@ -72,6 +74,12 @@ pub trait Evaluator: Adder {
         c: &Self::Vector,
     ) -> Self::Vector {
         self.add_multiple(&self.multiply(a, b), k, c)
+    }
+
+    /// sum + a·b, where `sum` is a product too, and b has more primes than it. One of those is spent
+    /// to bring a·b to the sum's scale, which is much less work than relinearising each.
+    fn add_product(&self, sum: &Self::Vector, a: &Self::Vector, b: &Self::Vector) -> Self::Vector {
+        self.add(sum, &self.multiply(a, b))
     }
 
     /// A matrix product: entry `[column][row]` is Σ_term `rows[row][term]` · plaintext
@@ -140,6 +148,18 @@ pub(crate) fn merged_by_rotation<E: Evaluator>(
         Some(odd) => e.add(&e.add(even, &odd), &rotate(&e.sub(even, &odd), steps)),
         None => e.add(even, &rotate(even, steps)),
     }
+}
+
+/// [`Evaluator::add_product`] where noise depends on scales, which are those of sum, a and b.
+pub(crate) fn with_product_at_its_scale<E: Evaluator>(
+    e: &E,
+    [sum, a, b]: [&E::Vector; 3],
+    [wanted, of_a, of_b]: [Scale; 3],
+) -> E::Vector {
+    let primes = e.primes(sum);
+    let k = field::div(of_a.product(of_b.after_dropping(primes)).0, wanted.0);
+    let b = e.reduce(&e.weighted_sum(&[(k, &e.lower(b, primes + 1))]));
+    e.add(sum, &e.multiply(a, &e.scale(b, field::div(1, k))))
 }
 
 /// An orbit, as a plain list.

@@ -262,6 +262,14 @@ mod tests {
             }
             (gadget.steps, sum as u32)
         };
-        assert_eq!(Gadget::SENT.map(checksum), [(0, 0); 6]);
+        let expected = [
+            (0, 2751027272),
+            (1, 184339259),
+            (2, 2317587534),
+            (4, 2379435080),
+            (16, 3069577349),
+            (32, 4023233835),
+        ];
+        assert_eq!(Gadget::SENT.map(checksum), expected);
     }
 }

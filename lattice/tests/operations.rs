@@ -91,6 +91,11 @@ fn trace<E: Evaluator>(e: &E, a: E::Vector, b: E::Vector) -> Vec<(String, E::Vec
         note("add_multiple", e.add_multiple(&product, 12345, &y));
         let sum = note("multiply_add", e.multiply_add(&x, &y, 12345, &y));
         note("rotate", e.rotate(&x));
+        if e.primes(&x) > 2 {
+            let lower = e.scale(e.lower(&y, e.primes(&x) - 1), 999);
+            let sum = e.add_product(&e.multiply(&lower, &y), &y, &x);
+            note("add_product", e.reduce(&sum));
+        }
         if e.primes(&x) == 3 {
             // Merging's own noise is the larger beside the first, and the smaller beside the second.
             let quiet = e.lower(&x, 2);
@@ -165,6 +170,28 @@ fn every_tuned_operation_agrees_with_it_too_and_keeps_to_the_noise_model() {
         .to_reply();
     assert_eq!(travelled.len(), Kind::Reply.bytes());
     assert!(KEYS.secret.decrypt(&[travelled]).unwrap()[0] == expected.last().unwrap().1.slots);
+}
+
+/// A planner counts on the noises of different trees being independent, under one key.
+#[test]
+fn a_thousand_merged_shares_add_up_to_a_reply() {
+    fn sum_of_shares<E: Evaluator>(e: &E, a: &E::Vector) -> E::Vector {
+        let share = |k| {
+            let leaf = e.weighted_sum(&[(k, a)]);
+            (0..6).fold(leaf, |a, bits| e.merge(&a, None, 32 >> bits))
+        };
+        (2..=1024).fold(share(1), |sum, k| e.add(&sum, &share(k)))
+    }
+    let a = Ciphertext::from_query(&small_query(2), 2).unwrap();
+    let found = sum_of_shares(&Tuned::new(&KEYS.public, Kernel::best()), &a);
+    let expected = sum_of_shares(
+        &Clear,
+        &ClearVector {
+            slots: random(1),
+            primes: 2,
+        },
+    );
+    assert!(KEYS.secret.decrypt(&[found.to_reply()]).unwrap()[0] == expected.slots);
 }
 
 #[test]

@@ -50,7 +50,9 @@ pub struct BenchArgs {
 }
 
 pub fn run(args: BenchArgs) -> Result<()> {
+    let started = Instant::now();
     let keys = Keys::generate()?;
+    let key_seconds = started.elapsed().as_secs_f64();
     let shape = Shape {
         rows: args.rows as usize,
         row_bytes: args.row_bytes.into(),
@@ -95,6 +97,7 @@ pub fn run(args: BenchArgs) -> Result<()> {
         kernel: Kernel::best().name(),
         ntt_seconds,
         key_bytes,
+        key_seconds,
         baseline: baseline.transpose()?,
         queries,
         profile: if args.profile {

@@ -17,6 +17,8 @@ pub struct Report {
     pub ntt_seconds: f64,
     /// What the first query uploaded, before any was timed.
     pub key_bytes: u64,
+    /// The wall time to make them.
+    pub key_seconds: f64,
     pub queries: Vec<Measurement>,
     pub baseline: Option<Baseline>,
     pub profile: Vec<Phase>,
@@ -63,8 +65,9 @@ impl Report {
         )?;
         writeln!(
             out,
-            "one NTT-time: {:.1} µs; keys, uploaded once: {} bytes\n",
+            "one NTT-time: {:.1} µs; keys, made in {:.1} s and uploaded once: {} bytes\n",
             self.ntt_seconds * 1e6,
+            self.key_seconds,
             self.key_bytes
         )?;
         let header = [

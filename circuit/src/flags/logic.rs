@@ -8,14 +8,14 @@ use hushql_common::filter::Filter;
 use hushql_lattice::{Evaluator, field};
 
 /// The map x → factor·x + term, where `None` is zero. A value is a map with no factor.
-pub(super) struct Link<V> {
-    pub factor: Option<V>,
-    pub term: Option<V>,
+struct Link<V> {
+    factor: Option<V>,
+    term: Option<V>,
 }
 
 impl<V> Link<V> {
     /// This map, applied to the result of `inner`.
-    pub fn after<E: Evaluator<Vector = V>>(self, e: &E, inner: Self) -> Self {
+    fn after<E: Evaluator<Vector = V>>(self, e: &E, inner: Self) -> Self {
         let Some(factor) = &self.factor else {
             return self;
         };

@@ -12,7 +12,6 @@ use hushql_common::schema::Key;
 use hushql_lattice::Evaluator;
 use rayon::prelude::*;
 
-use super::logic::Link;
 use super::{Digits, Flags};
 use crate::{Result, code, expand, progress};
 
@@ -78,11 +77,12 @@ impl<E: Evaluator> Flags<'_, E> {
                     )
                 };
                 let digits = Digits::new(blocks.len(), &of_block);
-                let links = compare(e, &digits, &thresholds, 0..thresholds.len());
-                for (flag, below) in flags
-                    .iter_mut()
-                    .zip(links.into_iter().flat_map(|link| link.term))
-                {
+                let compared = compare(e, &digits, &thresholds, 0..thresholds.len());
+                let below: Vec<_> = compared
+                    .into_par_iter()
+                    .map(|all| all.finished(e).0)
+                    .collect();
+                for (flag, below) in flags.iter_mut().zip(below) {
                     *flag = Some(match flag {
                         Some(below_first) => e.sub(&below, below_first),
                         None => below,
@@ -108,37 +108,67 @@ fn by_digit<V>(code: Code, entries: Vec<V>) -> Vec<Vec<Arc<V>>> {
         .collect()
 }
 
-/// (equal, less) over these digits, by block.
+/// How a run of a block's digits compares. Its "less" is left as a sum of products: that of a higher
+/// run is only added to, so needs no relinearising of its own.
+struct Compared<V> {
+    /// Nobody needs it for a run that has the lowest digit.
+    equal: Option<V>,
+    top_digit_less: V,
+    /// (equal so far, less in the next digits), from the top down, so with ever fewer primes.
+    products: Vec<(V, V)>,
+}
+
+impl<V> Compared<V> {
+    /// This run, followed by the lower digits' (less, equal).
+    fn above<E: Evaluator<Vector = V>>(mut self, e: &E, (less, low_equal): (V, Option<V>)) -> Self {
+        let equal = self.equal.take().expect("only the lowest run has no equal");
+        self.equal = low_equal.map(|low| e.reduce(&e.multiply(&equal, &low)));
+        self.products.push((equal, less));
+        self
+    }
+
+    /// (less, equal).
+    fn finished<E: Evaluator<Vector = V>>(mut self, e: &E) -> (V, Option<V>) {
+        let Some((a, b)) = self.products.pop() else {
+            return (self.top_digit_less, self.equal);
+        };
+        let deepest = e.multiply_add(&a, &b, 1, &self.top_digit_less);
+        let sum = (self.products.iter()).fold(deepest, |sum, (a, b)| e.add_product(&sum, a, b));
+        (e.reduce(&sum), self.equal)
+    }
+}
+
+/// These digits, by block.
 fn compare<E: Evaluator>(
     e: &E,
     digits: &Digits,
     thresholds: &[E::Terms],
     positions: Range<usize>,
-) -> Vec<Link<E::Vector>> {
+) -> Vec<Compared<E::Vector>> {
     if positions.len() > 1 {
         let middle = positions.start + positions.len().div_ceil(2);
         let low = compare(e, digits, thresholds, positions.start..middle);
+        let low: Vec<_> = low.into_par_iter().map(|low| low.finished(e)).collect();
         let high = compare(e, digits, thresholds, middle..positions.end);
         return high
             .into_par_iter()
             .zip(low)
-            .map(|(high, low)| high.after(e, low))
+            .map(|(high, low)| high.above(e, low))
             .collect();
     }
     let position = positions.start;
     let indicators = |block: usize, value: usize, slots: &mut [u32]| {
         digits.mark(block, position, slots, |digit| digit == value as u8);
     };
-    let link = |mut sums: Vec<E::Vector>| {
-        let (less, at_most) = (sums.pop(), sums.pop());
-        Link {
-            factor: at_most
-                .zip(less.as_ref())
-                .map(|(at_most, less)| e.sub(&at_most, less)),
-            term: less,
+    let digit = |mut sums: Vec<E::Vector>| {
+        let less = sums.swap_remove(sums.len() - 1);
+        Compared {
+            equal: sums.pop().map(|at_most| e.sub(&at_most, &less)),
+            top_digit_less: less,
+            products: Vec::new(),
         }
     };
     let windows = 1 + position.min(1);
     let sums = e.reduced_sums(&thresholds[position], windows, digits.blocks(), &indicators);
-    sums.into_par_iter().map(link).collect()
+    sums.into_par_iter().map(digit).collect()
 }

@@ -27,7 +27,7 @@ pub(crate) use terms::suits_spectra;
 
 use basis::Form;
 
-use crate::evaluator::{Adder, Evaluator, Fill};
+use crate::evaluator::{Adder, Evaluator, Fill, with_product_at_its_scale};
 use crate::kernels::Kernel;
 use crate::limb::Limb;
 use crate::modulus::Modulus;
@@ -223,6 +223,10 @@ impl Evaluator for Tuned<'_> {
 
     fn multiply_add(&self, a: &Ciphertext, b: &Ciphertext, k: u32, c: &Ciphertext) -> Ciphertext {
         self.keyless.tensor(a, b, Some((k, c)))
+    }
+
+    fn add_product(&self, sum: &Ciphertext, a: &Ciphertext, b: &Ciphertext) -> Ciphertext {
+        with_product_at_its_scale(self, [sum, a, b], [sum.scale, a.scale, b.scale])
     }
 
     fn products(
