@@ -187,8 +187,7 @@ pub(crate) fn of_flags(schema: &Schema, plan: &Plan) -> Result<FlagForecast> {
     })
 }
 
-/// Runs the rest on one block, one limb and one packed vector, with the noise and cost
-/// of all.
+/// Runs the rest on one block, one limb and one packed vector, with the noise and cost of all.
 pub(crate) fn of_selection(schema: &Schema, plan: &Plan, flags: FlagForecast) -> Forecast {
     let (e, layout, blocks) = (Estimate::default(), plan.layout, lanes::blocks(schema.rows));
     let in_group = blocks.div_ceil(layout.groups.into()).max(1) as f64;

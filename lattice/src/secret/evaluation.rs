@@ -74,8 +74,8 @@ impl Pair {
     /// parts is the part for the product of their primes, which anyone could compute, and is less
     /// to send.
     fn digits(&self, gadget: Gadget, errors: &[StdRng]) -> Result<Vec<Vec<u8>>> {
-        let two_parts = |(index, errors): (usize, &StdRng)| match index == self.primes.start / PAIR
-        {
+        let own = self.primes.start / PAIR;
+        let two_parts = |(index, errors): (usize, &StdRng)| match index == own {
             true => self.own_parts(gadget, errors.clone()),
             false => self.other_parts(errors.clone()),
         };
