@@ -37,14 +37,13 @@ pub(crate) struct Digit {
     pub b: Vec<Limb>,
 }
 
-impl Digit {
-    /// The coefficients of its uniform half, modulo this many primes.
-    pub fn a(&self, primes: usize) -> Vec<Limb> {
-        let by_pair = pairs(primes).zip(&self.seeds);
-        by_pair
-            .flat_map(|(pair, seeds)| seeded::expand(seeds, pair))
-            .collect()
-    }
+/// The coefficients of the sum of these digits' uniform halves, modulo this many primes.
+pub(crate) fn uniform_half(digits: &[Digit], primes: usize) -> Vec<Limb> {
+    let limbs = |(index, pair): (usize, _)| {
+        let seeds = digits.iter().flat_map(|digit| digit.seeds[index].clone());
+        seeded::expand(&seeds.collect::<Vec<Seed>>(), pair)
+    };
+    pairs(primes).enumerate().flat_map(limbs).collect()
 }
 
 /// These primes in pairs, of which the last may be short.
@@ -256,7 +255,8 @@ mod tests {
             let mut sum = 0u64;
             for span in gadget.digits(gadget.reach) {
                 let digit = reader.digit(gadget, span.len()).unwrap();
-                for limb in digit.a(gadget.primes()).iter().chain(&digit.b) {
+                let a = uniform_half(std::slice::from_ref(&digit), gadget.primes());
+                for limb in a.iter().chain(&digit.b) {
                     sum = (limb.iter()).fold(sum, |sum, &c| sum.wrapping_mul(31).wrapping_add(c));
                 }
             }

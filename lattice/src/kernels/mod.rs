@@ -148,19 +148,14 @@ impl Kernel {
     /// constant + Σ `terms`, for a constant below the prime.
     pub(crate) fn combined(self, prime: usize, terms: &[Multiple], constant: u64) -> Limb {
         let mut limb = Limb::scratch();
-        self.combine(prime, &mut limb, terms, constant);
-        limb
-    }
-
-    /// The same into `out`.
-    pub(crate) fn combine(self, prime: usize, out: &mut [u64], terms: &[Multiple], constant: u64) {
         let work = loops::Combine {
             prime: PRIMES[prime],
-            out,
+            out: &mut limb,
             terms,
             constant,
         };
         self.run(Work::Combine, work);
+        limb
     }
 
     /// Σ a·b over the terms, for both a of each.

@@ -145,7 +145,7 @@ mod tests {
     use std::collections::HashSet;
 
     use super::*;
-    use crate::format::Reader;
+    use crate::format::{Reader, uniform_half};
     use crate::kernels::Kernel;
     use crate::limb::Limb;
     use crate::modulus::Modulus;
@@ -171,7 +171,7 @@ mod tests {
                         .into_iter()
                         .all(|seed| seeds.insert(seed))
                 );
-                let a = digit.a(gadget.primes());
+                let a = uniform_half(std::slice::from_ref(&digit), gadget.primes());
                 let error = |prime: usize| -> Vec<i64> {
                     let (q, s) = (Modulus::of(prime), kernel.lifted(prime, &s));
                     let source: Vec<_> = match gadget.steps {

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use super::Polynomial;
 use crate::Result;
-use crate::format::{Kind, Reader};
+use crate::format::{Kind, Reader, uniform_half};
 use crate::kernels::Kernel;
 use crate::modulus::Modulus;
 use crate::params::{Gadget, PLAIN, SLOTS};
@@ -70,11 +70,9 @@ impl EvaluationKeys {
                     .digit(sent, sent.digit.min(span.len()))
                     .expect(CHECKED)
             };
-            let digits = span.clone().step_by(sent.digit).map(read);
-            let (a, b) = digits
-                .map(|digit| (digit.a(gadget.primes()), digit.b))
-                .unzip();
-            [b, a]
+            let digits: Vec<_> = span.clone().step_by(sent.digit).map(read).collect();
+            let a = uniform_half(&digits, gadget.primes());
+            [digits.into_iter().map(|digit| digit.b).collect(), vec![a]]
         })
     }
 }
