@@ -4,7 +4,7 @@ use criterion::measurement::WallTime;
 use criterion::{BenchmarkGroup, Criterion};
 use hushql_lattice::params::SLOTS;
 use hushql_lattice::secret::{Library, SecretKey};
-use hushql_lattice::{Ciphertext, EvaluationKeys, Evaluator, Kernel, Result, Tuned, profile};
+use hushql_lattice::{Ciphertext, EvaluationKeys, Evaluator, Kernel, Result, Tuned, workloads};
 
 fn main() -> Result<()> {
     rayon::ThreadPoolBuilder::new()
@@ -18,7 +18,7 @@ fn main() -> Result<()> {
     let top = Ciphertext::from_query(&secret.encrypt_slots(&[1; SLOTS], 12)?, 12)?;
     for kernel in Kernel::available() {
         let mut group = criterion.benchmark_group(kernel.name());
-        for (name, mut call) in profile::workloads(kernel) {
+        for (name, mut call) in workloads(kernel) {
             group.bench_function(name, |timer| timer.iter(&mut call));
         }
         operations(&mut group, &Tuned::new(&keys, kernel), &top);

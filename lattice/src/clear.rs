@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::evaluator::{Adder, Evaluator, Fill, merged_by_rotation, reduced_products};
+use crate::evaluator::{Adder, Evaluator, merged_by_rotation, reduced_products};
 use crate::field;
 use crate::params::{PLAIN, SLOTS};
+use crate::ring::Fill;
 use crate::ring::{self, filled};
 
 /// Evaluates on unencrypted slots. For tests: it has no wire format, so it cannot be served.

@@ -8,11 +8,11 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::evaluator::{
-    Adder, Evaluator, Fill, reduced_products, rotations, with_product_at_its_scale,
-};
+use crate::evaluator::{Adder, Evaluator, reduced_products, rotations, with_product_at_its_scale};
 use crate::params::{ERROR_VARIANCE, Gadget, PLAIN, PRIMES, SECRET_VARIANCE, SLOTS};
-use crate::tuned::{Scale, suits_half_orbit, suits_spectra};
+use crate::ring::Fill;
+use crate::scale::Scale;
+use crate::tuned::{suits_half_orbit, suits_spectra};
 
 const N: f64 = SLOTS as f64;
 const T: f64 = PLAIN as f64;

@@ -6,10 +6,8 @@ use rayon::prelude::*;
 
 use crate::field;
 use crate::params::ORBIT;
-use crate::tuned::Scale;
-
-/// Writes plaintext (`column`, `term`) into zeroed slots, each below t.
-pub type Fill<'a> = &'a (dyn Fn(usize, usize, &mut [u32]) + Sync);
+use crate::ring::Fill;
+use crate::scale::Scale;
 
 /// Addition, which needs no key. It is all that a coordinator does.
 pub trait Adder: Sync {

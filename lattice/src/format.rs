@@ -14,18 +14,17 @@ use std::ops::Range;
 
 use crate::limb::Limb;
 use crate::params::{Gadget, PLAIN, PRIMES, SLOTS};
-use crate::{Error, Result, seeded};
+use crate::seeded::{self, Seed};
+use crate::{Error, Result};
 
 const VERSION: u8 = 1;
 const HEADER_BYTES: usize = 3;
 const SCALE_BYTES: usize = 4;
-const SEED_BYTES: usize = 32;
+const SEED_BYTES: usize = size_of::<Seed>();
 
 /// The bits kept of a reply's c0 and c1. Rounding them adds at most q/32 of noise, and a
 /// Gaussian with deviation q/110.
 pub(crate) const REPLY_BITS: [u32; 2] = [20, 28];
-
-pub(crate) type Seed = [u8; SEED_BYTES];
 
 /// A key is made modulo this many primes at a time, which is the fewest that the library allows.
 pub(crate) const PAIR: usize = 2;

@@ -1,4 +1,6 @@
-//! The one parameter set. There is no smaller one, not even for tests.
+//! The scan's one parameter set. There is no smaller one, not even for tests.
+
+use crate::modulus::Modulus;
 
 /// N, the ring degree, which is also the number of slots.
 pub const SLOTS: usize = 16_384;
@@ -8,8 +10,8 @@ pub const PLAIN: u32 = 65_537;
 
 /// The factors of the ciphertext modulus; a ciphertext uses a prefix of them.
 ///
-/// Their product is under 2^438, the HomomorphicEncryption.org bound for 128 bits at this degree
-/// with a ternary secret. A multiplication spends one of the 33.4-bit primes. The first two are
+/// Their product is under 2^438, the bound of the 2018 HomomorphicEncryption.org table for this
+/// degree, which today's estimate rates at 126 bits (docs/security.md). A multiplication spends one of the 33.4-bit primes. The first two are
 /// wider, to hold the products with the rows and the Lagrange coefficients.
 pub const PRIMES: [u64; 13] = [
     68_718_428_161,
@@ -52,6 +54,19 @@ pub const ROTATION_EXPONENT: usize = {
     }
     power
 };
+
+impl Modulus {
+    /// The ciphertext prime with this index.
+    pub(crate) fn of(prime: usize) -> Self {
+        Self(PRIMES[prime])
+    }
+
+    /// The product of the ciphertext primes with these indices.
+    pub(crate) fn product(self, primes: impl IntoIterator<Item = usize>) -> u64 {
+        let times = |product, prime: usize| self.mul(product, PRIMES[prime]);
+        primes.into_iter().fold(1, times)
+    }
+}
 
 /// What a key-switching key does, and how it splits the modulus.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -170,7 +185,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_modulus_is_within_the_128_bit_table() {
+    fn the_modulus_is_within_the_2018_table() {
         let bits: f64 = PRIMES.iter().map(|&prime| (prime as f64).log2()).sum();
         assert!(bits < 438.0, "{bits}");
     }

@@ -10,21 +10,19 @@ use std::time::Instant;
 
 use tfhe_ntt::{prime32, prime64};
 
+use crate::field;
+use crate::kernels::bit_reversed;
 use crate::kernels::profile::{Work, timed};
 use crate::limb::Limb;
+use crate::limb_kernels::transform;
 use crate::modulus::Modulus;
 use crate::params::{ORBIT, PLAIN, PRIMES, ROTATION_EXPONENT, SHARE_PRIMES, SLOTS};
-use crate::{Fill, field, kernels};
 
 const ORDER: usize = 2 * SLOTS;
 
-pub(crate) fn bit_reversed(index: usize) -> usize {
-    index.reverse_bits() >> (usize::BITS - SLOTS.ilog2())
-}
-
 static EXPONENTS: LazyLock<Vec<u16>> = LazyLock::new(|| {
     (0..SLOTS)
-        .map(|position| (2 * bit_reversed(position) + 1) as u16)
+        .map(|position| (2 * bit_reversed(position, SLOTS) + 1) as u16)
         .collect()
 });
 
@@ -42,7 +40,7 @@ pub(crate) fn monomial(prime: usize, power: usize) -> Cow<'static, Limb> {
 fn new_monomial(prime: usize, power: usize) -> Limb {
     static POWERS: [OnceLock<Vec<u64>>; PRIMES.len()] = [const { OnceLock::new() }; _];
     let powers = POWERS[prime].get_or_init(|| {
-        let powers = Modulus::of(prime).powers(kernels::root(prime));
+        let powers = Modulus::of(prime).powers(transform(prime).root());
         powers.take(ORDER).collect()
     });
     // A polynomial in X^run has equal values in each run.
@@ -67,7 +65,7 @@ fn sources(steps: usize) -> &'static [u16] {
     assert!(steps.is_power_of_two());
     SOURCES[steps.ilog2() as usize].get_or_init(|| {
         let g = rotation_exponent(steps);
-        let source = |&e: &u16| bit_reversed(usize::from(e) * g % ORDER / 2) as u16;
+        let source = |&e: &u16| bit_reversed(usize::from(e) * g % ORDER / 2, SLOTS) as u16;
         EXPONENTS.iter().map(source).collect()
     })
 }
@@ -151,6 +149,9 @@ pub fn coefficients_of(mut slots: Vec<u32>) -> Vec<u32> {
     slots
 }
 
+/// Writes plaintext (`column`, `term`) into zeroed slots, each below t.
+pub type Fill<'a> = &'a (dyn Fn(usize, usize, &mut [u32]) + Sync);
+
 /// One of `fill`'s plaintexts.
 pub(crate) fn filled(fill: Fill, column: usize, term: usize) -> Vec<u32> {
     let mut slots = vec![0; SLOTS];
@@ -190,15 +191,16 @@ pub fn reference_transform_seconds() -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::kernels::Kernel;
 
     #[test]
     fn monomials_and_rotations_agree_with_the_transform() {
         let x: Vec<_> = (0..SLOTS).map(|degree| i32::from(degree == 777)).collect();
         for prime in 0..PRIMES.len() {
-            let values = kernels::Kernel::best().lifted(prime, &x);
+            let values = Kernel::best().lifted(prime, &x);
             assert!(*values == **monomial(prime, 777));
             let coefficients = Limb::from_values((0..SLOTS as u64).map(|j| j * j % 1000));
-            let of = |limb: &Limb| kernels::Kernel::best().forward(prime, &[(1, limb)], 0, &[]);
+            let of = |limb: &Limb| Kernel::best().forward(prime, &[(1, limb)], 0, &[]);
             let turned = of(&coefficients_rotated(prime, &coefficients));
             assert!(rotated(&of(&coefficients), 1).eq(turned.iter().copied()));
             let twice = monomial(prime, 777 * ROTATION_EXPONENT.pow(2) % ORDER);

@@ -9,9 +9,15 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use sha2::{Digest, Sha256};
 
-use crate::format::Seed;
 use crate::limb::Limb;
 use crate::params::{PRIMES, SLOTS};
+
+use crate::{Error, Result};
+
+pub(crate) type Seed = [u8; 32];
+
+/// The first coefficients that a seed of zeros gives modulo the first prime.
+const KNOWN: [u64; 4] = [59865033513, 38004414900, 38462091217, 49522779034];
 
 /// The library's arithmetic and transform modulo a prime.
 fn library(prime: usize) -> &'static (Modulus, NttOperator) {
@@ -41,4 +47,31 @@ pub(crate) fn expand(seeds: &[Seed], primes: Range<usize>) -> Vec<Limb> {
         sum
     };
     primes.map(limb).collect()
+}
+
+/// Checks that seeds expand as they do in every other build. Cargo shares features between crates,
+/// and `fhe`'s feature `tfhe-ntt` gives it another transform, under which no peer could read our keys.
+pub(crate) fn check() -> Result<()> {
+    check_against(KNOWN)
+}
+
+fn check_against(known: [u64; 4]) -> Result<()> {
+    if expand(&[Seed::default()], 0..1)[0].starts_with(&known) {
+        return Ok(());
+    }
+    Err(Error::Library(
+        "it expands seeds unlike other builds: turn off the `tfhe-ntt` feature of `fhe` and `fhe-math`".into(),
+    ))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn another_expansion_is_refused_by_name() {
+        assert_eq!(check(), Ok(()));
+        let refusal = check_against(KNOWN.map(|c| c ^ 1)).unwrap_err();
+        assert!(refusal.to_string().contains("`tfhe-ntt` feature"));
+    }
 }

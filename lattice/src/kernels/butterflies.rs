@@ -1,6 +1,6 @@
 //! The network of butterflies that the transforms in doubles share.
 //!
-//! A number has `P` parts, each in its own stretch of a limb: a residue has one, and a complex
+//! A number has `P` parts, each in its own stretch of the slice: a residue has one, and a complex
 //! number two. Node k of a binary tree splits a polynomial modulo X^2m − w_k² into its remainders
 //! modulo X^m ∓ w_k, at nodes 2k and 2k + 1. A pass takes log2 `W` levels at once. The last levels
 //! lie within a vector, so that pass transposes `W` vectors first.
@@ -8,7 +8,6 @@
 use aligned_vec::AVec;
 
 use super::doubles::{Doubles, unrolled};
-use crate::params::SLOTS;
 
 /// Vectors of each part that are finished before the next are begun, in the first-level cache.
 const LEAF: usize = 64;
@@ -39,8 +38,8 @@ pub(super) struct Twiddles<const P: usize> {
 }
 
 impl<const P: usize> Twiddles<P> {
-    pub fn new(width: usize, at: impl Fn(usize) -> [f64; P]) -> Self {
-        let vectors = SLOTS / P / width;
+    pub fn new(degree: usize, width: usize, at: impl Fn(usize) -> [f64; P]) -> Self {
+        let vectors = degree / P / width;
         let mut within_vectors = AVec::new(0);
         for first in (vectors..2 * vectors).step_by(width) {
             for (below, part) in (1..width).flat_map(|below| (0..P).map(move |part| (below, part)))
@@ -57,41 +56,44 @@ impl<const P: usize> Twiddles<P> {
     }
 }
 
+/// An index below `degree`, a power of two, with its bits in the opposite order.
+pub fn bit_reversed(index: usize, degree: usize) -> usize {
+    index.reverse_bits() >> (usize::BITS - degree.ilog2())
+}
+
 /// The node that is to `root` as `below` is to node 1.
 #[inline(always)]
 pub(super) fn descendant(root: usize, below: usize) -> usize {
     ((root - 1) << below.ilog2()) + below
 }
 
-/// Transforms the doubles in a limb. Backward, the result is N/`P` times too large.
+/// Transforms N doubles in place. Backward, the result is N/`P` times too large.
 #[inline(always)]
 pub(super) fn transform<D, B, const W: usize, const P: usize, const FORWARD: bool>(
     d: D,
     butterfly: B,
     twiddles: &Twiddles<P>,
-    limb: &mut [[u64; W]],
+    values: &mut [[u64; W]],
 ) where
     D: Doubles<W>,
     B: Butterfly<D, W, P>,
 {
-    assert_eq!(limb.len(), SLOTS / W);
+    let vectors = values.len() / P;
+    assert!(vectors == twiddles.across_vectors.len() && vectors >= LEAF);
     let mut network = Network::<D, B, W, P, FORWARD> {
         d,
         butterfly,
         twiddles,
-        limb,
+        vectors,
+        values,
     };
-    // The outermost pass takes the one or two levels that are left over.
-    let top = if P == 1 {
-        SLOTS / W / 4
-    } else {
-        SLOTS / W / P / 2
-    };
-    let passes = top.ilog2() / W.ilog2();
+    // The outermost pass takes the levels that are left over.
+    let passes = (vectors.ilog2() - 1) / W.ilog2();
+    let outermost = vectors >> (passes * W.ilog2());
     if FORWARD {
-        network.outermost();
+        network.outermost(outermost);
     }
-    for start in (0..SLOTS / W / P).step_by(LEAF) {
+    for start in (0..vectors).step_by(LEAF) {
         if !FORWARD {
             network.within_vectors(start);
         }
@@ -112,7 +114,7 @@ pub(super) fn transform<D, B, const W: usize, const P: usize, const FORWARD: boo
         }
     }
     if !FORWARD {
-        network.outermost();
+        network.outermost(outermost);
     }
 }
 
@@ -120,7 +122,9 @@ struct Network<'a, D, B, const W: usize, const P: usize, const FORWARD: bool> {
     d: D,
     butterfly: B,
     twiddles: &'a Twiddles<P>,
-    limb: &'a mut [[u64; W]],
+    /// In each part.
+    vectors: usize,
+    values: &'a mut [[u64; W]],
 }
 
 impl<D, B, const W: usize, const P: usize, const FORWARD: bool> Network<'_, D, B, W, P, FORWARD>
@@ -128,23 +132,21 @@ where
     D: Doubles<W>,
     B: Butterfly<D, W, P>,
 {
-    /// In each part.
-    const VECTORS: usize = SLOTS / W / P;
-
     #[inline(always)]
-    fn outermost(&mut self) {
-        match P {
-            1 => self.across_vectors::<4>(0, Self::VECTORS),
-            _ => self.across_vectors::<2>(0, Self::VECTORS),
+    fn outermost(&mut self, groups: usize) {
+        match groups {
+            2 => self.across_vectors::<2>(0, self.vectors),
+            4 => self.across_vectors::<4>(0, self.vectors),
+            _ => self.across_vectors::<W>(0, self.vectors),
         }
     }
 
     /// log2 `R` levels, on the group of `size` vectors at `start`.
     #[inline(always)]
     fn across_vectors<const R: usize>(&mut self, start: usize, size: usize) {
-        assert!(start + size <= Self::VECTORS && self.limb.len() == P * Self::VECTORS);
+        assert!(start + size <= self.vectors && self.values.len() == P * self.vectors);
         let (d, stride) = (self.d, size / R);
-        let root = (Self::VECTORS + start) >> size.trailing_zeros();
+        let root = (self.vectors + start) >> size.trailing_zeros();
         let mut w = [[d.splat(0.0); P]; R];
         for (below, w) in w.iter_mut().enumerate().skip(1) {
             let parts = self.twiddles.across_vectors[descendant(root, below)];
@@ -156,16 +158,16 @@ where
             let mut x = w;
             for (row, x) in x.iter_mut().enumerate() {
                 for (part, x) in x.iter_mut().enumerate() {
-                    let at = part * Self::VECTORS + first + row * stride;
+                    let at = part * self.vectors + first + row * stride;
                     // SAFETY: first + row·stride < start + size, and part < P, as asserted.
-                    *x = d.load(unsafe { self.limb.get_unchecked(at) });
+                    *x = d.load(unsafe { self.values.get_unchecked(at) });
                 }
             }
             for (row, x) in self.levels(x, &w).into_iter().enumerate() {
                 for (part, x) in x.into_iter().enumerate() {
-                    let at = part * Self::VECTORS + first + row * stride;
+                    let at = part * self.vectors + first + row * stride;
                     // SAFETY: the same place as was read.
-                    *unsafe { self.limb.get_unchecked_mut(at) } = d.bits(x);
+                    *unsafe { self.values.get_unchecked_mut(at) } = d.bits(x);
                 }
             }
         }
@@ -180,7 +182,7 @@ where
             let twiddles = &twiddles[first / W * each..][..each];
             let (mut x, mut w) = ([[d.splat(0.0); P]; W], [[d.splat(0.0); P]; W]);
             for part in 0..P {
-                let from = &self.limb[part * Self::VECTORS + first..][..W];
+                let from = &self.values[part * self.vectors + first..][..W];
                 let mut rows = [d.splat(0.0); W];
                 for (row, from) in rows.iter_mut().zip(from) {
                     *row = d.load(from);
@@ -204,7 +206,7 @@ where
                 if !FORWARD || B::ORDERED {
                     rows = d.transposed(rows);
                 }
-                let to = &mut self.limb[part * Self::VECTORS + first..][..W];
+                let to = &mut self.values[part * self.vectors + first..][..W];
                 for (to, row) in to.iter_mut().zip(rows) {
                     *to = d.bits(row);
                 }

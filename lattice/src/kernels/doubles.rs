@@ -1,7 +1,7 @@
 //! Modular arithmetic in doubles, for processors that have no wide integer product: a fused
 //! multiply-add gives a product's rounding error exactly.
 
-use super::Lanes;
+use super::arithmetic::Arithmetic;
 use super::loops::Loop;
 
 /// Adding this rounds a double below 2^51 in magnitude to an integer.
@@ -145,7 +145,7 @@ impl<L: Loop> Routine for InDoubles<L> {
 #[derive(Clone, Copy)]
 struct Floating<D, const W: usize>(D);
 
-impl<D: Doubles<W>, const W: usize> Lanes for Floating<D, W> {
+impl<D: Doubles<W>, const W: usize> Arithmetic for Floating<D, W> {
     const WIDTH: usize = W;
     type Words = D::Vector;
     /// (high, low), where the sum is exactly high − HIGH_BIAS + low, and |low| < 2^46.

@@ -11,13 +11,15 @@
 use std::f64::consts::PI;
 use std::sync::OnceLock;
 
-use super::butterflies::{Butterfly, Level, Twiddles, descendant, transform};
-use super::doubles::{Doubles, Field, Routine, unrolled};
+use super::butterflies::{Twiddles, bit_reversed, descendant, transform};
+use super::choice::Vectors;
+use super::complex::Complex;
+use super::doubles::{Doubles, Field, Routine};
 use super::profile::Work;
-use super::{Spectra, Vectors};
+use super::spectra::Spectra;
 use crate::limb::Limb;
-use crate::params::{PRIMES, SLOTS};
-use crate::ring::bit_reversed;
+use crate::modulus::Modulus;
+use crate::params::SLOTS;
 
 /// The place value of a coefficient's upper half.
 const HALF: f64 = (1 << 18) as f64;
@@ -41,7 +43,7 @@ impl Vectors {
         self,
         spectra: &mut Spectra,
         term: usize,
-        prime: usize,
+        prime: Modulus,
         pair: [&[u64]; 2],
     ) {
         for (index, coefficients) in (HALVES * term..).step_by(2).zip(pair) {
@@ -56,7 +58,7 @@ impl Vectors {
     }
 
     /// The coefficients of one prime of a ciphertext, from its spectra.
-    pub(crate) fn joined(self, prime: usize, [a, b, c, d]: [Limb; HALVES]) -> [Limb; 2] {
+    pub(crate) fn joined(self, prime: Modulus, [a, b, c, d]: [Limb; HALVES]) -> [Limb; 2] {
         [(a, b), (c, d)].map(|(mut low, mut high)| {
             let halves = [&mut low[..], &mut high[..]];
             self.run(Work::Transform, Join { prime, halves });
@@ -74,7 +76,8 @@ fn put<D: Doubles<W>, const W: usize>(
     limbs: &mut [&mut [[u64; W]]],
 ) {
     for limb in &mut *limbs {
-        transform::<_, _, W, 2, true>(d, Complex(d), &twiddles(W)[0], limb);
+        // The length is spelt out so that every stride is a constant.
+        transform::<_, _, W, 2, true>(d, Complex(d), &twiddles(W)[0], &mut limb[..SLOTS / W]);
     }
     spectra.write(d, first, limbs);
 }
@@ -99,7 +102,7 @@ impl Routine for PutPlain<'_> {
 
 /// Keeps the spectra of a polynomial's lower and upper halves, at `index` and the next.
 struct PutHalves<'a> {
-    prime: usize,
+    prime: Modulus,
     coefficients: &'a [u64],
     spectra: &'a mut Spectra,
     index: usize,
@@ -108,7 +111,7 @@ struct PutHalves<'a> {
 impl Routine for PutHalves<'_> {
     #[inline(always)]
     fn run<D: Doubles<W>, const W: usize>(self, d: D) {
-        let field = Field::new(d, PRIMES[self.prime]);
+        let field = Field::new(d, self.prime.0);
         let (mut low, mut high) = (Limb::scratch(), Limb::scratch());
         let (low, high) = (low.as_chunks_mut().0, high.as_chunks_mut().0);
         for ((low, high), x) in
@@ -125,18 +128,18 @@ impl Routine for PutHalves<'_> {
 
 /// From the spectra of a polynomial's halves to its residues, which take the lower half's place.
 struct Join<'a> {
-    prime: usize,
+    prime: Modulus,
     halves: [&'a mut [u64]; 2],
 }
 
 impl Routine for Join<'_> {
     #[inline(always)]
     fn run<D: Doubles<W>, const W: usize>(self, d: D) {
-        let field = Field::new(d, PRIMES[self.prime]);
+        let field = Field::new(d, self.prime.0);
         let [low, high] = self.halves;
         let mut halves = [low.as_chunks_mut().0, high.as_chunks_mut().0];
         for half in &mut halves {
-            transform::<_, _, W, 2, false>(d, Complex(d), &twiddles(W)[1], half);
+            transform::<_, _, W, 2, false>(d, Complex(d), &twiddles(W)[1], &mut half[..SLOTS / W]);
         }
         let ([low, high], scale) = (halves, d.splat(2.0 / SLOTS as f64));
         for (low, high) in low.iter_mut().zip(high) {
@@ -147,67 +150,15 @@ impl Routine for Join<'_> {
     }
 }
 
-#[derive(Clone, Copy)]
-pub(super) struct Complex<D>(pub D);
-
-impl<D> Complex<D> {
-    /// a·b + c.
-    #[inline(always)]
-    pub fn mul_add<const W: usize>(
-        self,
-        a: [D::Vector; 2],
-        b: [D::Vector; 2],
-        c: [D::Vector; 2],
-    ) -> [D::Vector; 2]
-    where
-        D: Doubles<W>,
-    {
-        let Self(d) = self;
-        [
-            d.neg_mul_add(a[1], b[1], d.mul_add(a[0], b[0], c[0])),
-            d.mul_add(a[1], b[0], d.mul_add(a[0], b[1], c[1])),
-        ]
-    }
-}
-
-impl<D: Doubles<W>, const W: usize> Butterfly<D, W, 2> for Complex<D> {
-    const ORDERED: bool = false;
-
-    #[inline(always)]
-    fn pairs<const FORWARD: bool>(
-        self,
-        x: &mut Level<D::Vector, 2>,
-        y: &mut Level<D::Vector, 2>,
-        w: &Level<D::Vector, 2>,
-        count: usize,
-    ) {
-        let Self(d) = self;
-        unrolled!(i < count => {
-            let (x, y, w) = (&mut x[i], &mut y[i], w[i]);
-            if FORWARD {
-                // x − w·y = 2x − (x + w·y).
-                let (sum, two) = (self.mul_add(w, *y, *x), d.splat(2.0));
-                (*x, *y) = (sum, [d.mul_sub(two, x[0], sum[0]), d.mul_sub(two, x[1], sum[1])]);
-            } else {
-                let [real, imaginary] = [d.sub(x[0], y[0]), d.sub(x[1], y[1])];
-                *x = [d.add(x[0], y[0]), d.add(x[1], y[1])];
-                *y = [
-                    d.neg_mul_add(imaginary, w[1], d.mul(real, w[0])),
-                    d.mul_add(imaginary, w[0], d.mul(real, w[1])),
-                ];
-            }
-        });
-    }
-}
-
 /// Forward and backward, for vectors of four or eight. X^(N/2) − i is node 2 of the tree of
 /// X^N + 1, whose node k has e^(iπ·bitrev(k)/N).
 fn twiddles(width: usize) -> &'static [Twiddles<2>; 2] {
     static BUILT: [OnceLock<[Twiddles<2>; 2]>; 2] = [const { OnceLock::new() }; _];
     BUILT[width / 8].get_or_init(|| {
         [PI, -PI].map(|half_turn| {
-            Twiddles::new(width, |node| {
-                let angle = half_turn * bit_reversed(descendant(2, node)) as f64 / SLOTS as f64;
+            Twiddles::new(SLOTS, width, |node| {
+                let angle =
+                    half_turn * bit_reversed(descendant(2, node), SLOTS) as f64 / SLOTS as f64;
                 [angle.cos(), angle.sin()]
             })
         })

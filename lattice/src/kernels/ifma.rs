@@ -5,8 +5,11 @@
 
 use std::arch::x86_64::*;
 
-use super::Lanes;
+use super::arithmetic::Arithmetic;
 use super::loops::Loop;
+
+/// The reduction below holds for primes above this.
+pub(super) const LEAST_PRIME: u64 = 1 << 33;
 
 pub(super) const LOW_52: u64 = (1 << 52) - 1;
 
@@ -33,7 +36,7 @@ pub(super) trait Instructions: Copy {
 #[derive(Clone, Copy)]
 pub(super) struct Ifma<I>(pub I);
 
-impl<I: Instructions> Lanes for Ifma<I> {
+impl<I: Instructions> Arithmetic for Ifma<I> {
     const WIDTH: usize = 8;
     type Words = I::Vector;
     /// (high, low), where the sum is high·2^52 + low, and low < 2^59.

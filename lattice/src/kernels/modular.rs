@@ -6,18 +6,47 @@
 
 use std::sync::OnceLock;
 
-use super::butterflies::{Butterfly, Level, Twiddles, transform};
+use super::arithmetic::{MAX_TERMS, Multiple, prefetch};
+use super::butterflies::{Butterfly, Level, Twiddles, bit_reversed, transform};
 use super::doubles::{Doubles, Field, Routine, unrolled};
-use super::{MAX_TERMS, Multiple, prefetch, root};
 use crate::modulus::Modulus;
-use crate::params::{PRIMES, SLOTS};
-use crate::ring::bit_reversed;
 
 /// Vectors that meet each term together.
 const RUN: usize = 4;
 
 /// How far ahead a term is fetched, in bytes. The processor itself would stop at each page.
 const AHEAD: usize = 2048;
+
+/// The powers of a prime's root, made on first use for each width of vector.
+pub(super) struct Tables {
+    pub q: Modulus,
+    pub root: u64,
+    degree: usize,
+    twiddles: [OnceLock<[Twiddles<1>; 2]>; 2],
+}
+
+impl Tables {
+    pub fn new(degree: usize, q: Modulus, root: u64) -> Self {
+        Self {
+            q,
+            root,
+            degree,
+            twiddles: Default::default(),
+        }
+    }
+
+    /// Those of ψ, and of 1/ψ, for vectors of four or eight.
+    fn twiddles(&self, width: usize) -> &[Twiddles<1>; 2] {
+        let Self { q, degree, .. } = *self;
+        self.twiddles[width / 8].get_or_init(|| {
+            [self.root, q.inverse(self.root)].map(|root| {
+                let powers: Vec<u64> = q.powers(root).take(degree).collect();
+                let at = |node| [q.centred(powers[bit_reversed(node, degree)]) as f64];
+                Twiddles::new(degree, width, at)
+            })
+        })
+    }
+}
 
 /// What a forward transform reads.
 pub(super) enum Coefficients<'a> {
@@ -28,7 +57,7 @@ pub(super) enum Coefficients<'a> {
 
 /// out = the values of `from`, plus a sum of multiples.
 pub(super) struct Forward<'a> {
-    pub prime: usize,
+    pub tables: &'a Tables,
     pub from: Coefficients<'a>,
     pub plus: &'a [Multiple<'a>],
     pub out: &'a mut [u64],
@@ -36,7 +65,7 @@ pub(super) struct Forward<'a> {
 
 /// out = `factor`·N times the coefficients of `from`, plus a constant and a sum of multiples.
 pub(super) struct Backward<'a> {
-    pub prime: usize,
+    pub tables: &'a Tables,
     pub from: Multiple<'a>,
     pub constant: u64,
     pub plus: &'a [Multiple<'a>],
@@ -46,7 +75,8 @@ pub(super) struct Backward<'a> {
 impl Routine for Forward<'_> {
     #[inline(always)]
     fn run<D: Doubles<W>, const W: usize>(self, d: D) {
-        let (q, field) = (Modulus::of(self.prime), Field::new(d, PRIMES[self.prime]));
+        let (q, field) = (self.tables.q, Field::new(d, self.tables.q.0));
+        assert_eq!(self.out.len(), self.tables.degree);
         let out = self.out.as_chunks_mut::<W>().0;
         match self.from {
             Coefficients::Signed(signed) => {
@@ -63,7 +93,7 @@ impl Routine for Forward<'_> {
                 }
             }
         }
-        transform::<_, _, W, 1, true>(d, field, &twiddles(self.prime, W)[0], out);
+        transform::<_, _, W, 1, true>(d, field, &self.tables.twiddles(W)[0], out);
         for (run, out) in out.as_chunks_mut::<RUN>().0.iter_mut().enumerate() {
             let sums = load_run(d, out);
             for (out, sum) in out
@@ -79,13 +109,17 @@ impl Routine for Forward<'_> {
 impl Routine for Backward<'_> {
     #[inline(always)]
     fn run<D: Doubles<W>, const W: usize>(self, d: D) {
-        let (q, field) = (Modulus::of(self.prime), Field::new(d, PRIMES[self.prime]));
+        let (q, field) = (self.tables.q, Field::new(d, self.tables.q.0));
+        assert_eq!(self.out.len(), self.tables.degree);
         let (out, (factor, from)) = (self.out.as_chunks_mut::<W>().0, self.from);
         for (out, from) in out.iter_mut().zip(from.as_chunks().0) {
             *out = d.bits(d.of_words(d.load(from)));
         }
-        transform::<_, _, W, 1, false>(d, field, &twiddles(self.prime, W)[1], out);
-        let (factor, constant) = (d.splat(centred(q, factor)), d.splat(self.constant as f64));
+        transform::<_, _, W, 1, false>(d, field, &self.tables.twiddles(W)[1], out);
+        let (factor, constant) = (
+            d.splat(q.centred(factor) as f64),
+            d.splat(self.constant as f64),
+        );
         for (run, out) in out.as_chunks_mut::<RUN>().0.iter_mut().enumerate() {
             let mut sums = field.times(load_run(d, out), [factor; RUN], RUN);
             unrolled!(i < RUN => sums[i] = d.add(sums[i], constant));
@@ -118,7 +152,7 @@ fn add_terms<D: Doubles<W>, const W: usize>(
         let mut x = load_run(d, x);
         unrolled!(i < RUN => x[i] = d.of_words(x[i]));
         if k != 1 {
-            x = field.times(x, [d.splat(centred(q, k)); RUN], RUN);
+            x = field.times(x, [d.splat(q.centred(k) as f64); RUN], RUN);
         }
         unrolled!(i < RUN => sums[i] = d.add(sums[i], x[i]));
     }
@@ -133,11 +167,6 @@ fn load_run<D: Doubles<W>, const W: usize>(d: D, run: &[[u64; W]; RUN]) -> [D::V
         d.load(&run[2]),
         d.load(&run[3]),
     ]
-}
-
-#[inline(always)]
-fn centred(q: Modulus, residue: u64) -> f64 {
-    (residue as i64 - if residue > q.0 / 2 { q.0 as i64 } else { 0 }) as f64
 }
 
 impl<D: Doubles<W>, const W: usize> Butterfly<D, W, 1> for Field<D, W> {
@@ -162,17 +191,4 @@ impl<D: Doubles<W>, const W: usize> Butterfly<D, W, 1> for Field<D, W> {
         }
         unrolled!(i < count => y[i] = [z[i]]);
     }
-}
-
-/// Those of ψ, and of 1/ψ, for vectors of four or eight.
-fn twiddles(prime: usize, width: usize) -> &'static [Twiddles<1>; 2] {
-    static BUILT: [[OnceLock<[Twiddles<1>; 2]>; PRIMES.len()]; 2] =
-        [const { [const { OnceLock::new() }; _] }; _];
-    BUILT[width / 8][prime].get_or_init(|| {
-        let (q, root) = (Modulus::of(prime), root(prime));
-        [root, q.inverse(root)].map(|root| {
-            let powers: Vec<u64> = q.powers(root).take(SLOTS).collect();
-            Twiddles::new(width, |node| [centred(q, powers[bit_reversed(node)])])
-        })
-    })
 }

@@ -1,11 +1,11 @@
 //! Scalar arithmetic for any processor, and the oracle for the others.
 
-use super::Lanes;
+use super::arithmetic::Arithmetic;
 
 #[derive(Clone, Copy)]
 pub(super) struct Portable;
 
-impl Lanes for Portable {
+impl Arithmetic for Portable {
     const WIDTH: usize = 1;
     type Words = u64;
     type Sums = u128;
@@ -40,7 +40,7 @@ impl Lanes for Portable {
 
     #[inline(always)]
     fn finish(self, sum: u128, (prime, reciprocal): (u64, u64), to: &mut [u64]) {
-        // Barrett. As sum < 2^81 and q > 2^33, the two floors lose under 2^-6: at most one q is left.
+        // Barrett. As sum < 2^81 and q > 2^25, the two floors lose under 0.6: at most one q is left.
         let quotient = ((u128::from((sum >> 24) as u64) * u128::from(reciprocal)) >> 64) as u64;
         let rest = (sum as u64).wrapping_sub(quotient.wrapping_mul(prime));
         to[0] = rest.min(rest.wrapping_sub(prime));

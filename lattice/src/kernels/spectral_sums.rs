@@ -4,10 +4,13 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::arithmetic::{MAX_TERMS, prefetch};
+use super::choice::Vectors;
+use super::complex::Complex;
 use super::doubles::{Doubles, Routine};
-use super::fourier::Complex;
+use super::fourier::HALVES;
 use super::profile::Work;
-use super::{HALVES, MAX_TERMS, Spectra, Vectors, prefetch};
+use super::spectra::Spectra;
 use crate::limb::Limb;
 use crate::params::SLOTS;
 

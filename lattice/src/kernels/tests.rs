@@ -1,11 +1,43 @@
+use std::io::{self, Write};
+
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use super::choice::{Choice, Width};
 use super::loops::{Combine, Dot, Loop, Tensor};
+use super::profile::Work;
 use super::*;
-use crate::params::SLOTS;
+use crate::limb::Limb;
+use crate::modulus::Modulus;
+use crate::params::{PRIMES, SLOTS};
 
 const LEN: usize = 256;
+const PORTABLE: Kernel = Kernel(Choice::Portable);
+
+/// Near the least that the kernels take, and 1 mod 2^15.
+const SMALL_PRIMES: [u64; 2] = [34_308_097, 133_857_281];
+
+/// Every kernel but the portable one, and AVX-512's in software, so that there is always one.
+fn vector_kernels() -> Vec<Kernel> {
+    let model = Kernel(Choice::Doubles(Vectors(Width::Model)));
+    [&Kernel::available()[1..], &[model]].concat()
+}
+
+#[test]
+fn kernels_that_this_processor_lacks_are_named() {
+    let present: Vec<_> = Kernel::available().into_iter().map(Kernel::name).collect();
+    assert_eq!(present[0], "portable");
+    for name in ["avx2", "avx512", "avx512-ifma"] {
+        if !present.contains(&name) {
+            // Unlike `eprintln!`, this is not captured.
+            writeln!(
+                io::stderr(),
+                "SKIPPED: the {name} kernel's own instructions"
+            )
+            .unwrap();
+        }
+    }
+}
 
 /// A real kernel, or the IFMA arithmetic on modelled instructions.
 #[derive(Clone, Copy)]
@@ -16,16 +48,17 @@ enum Subject {
 }
 
 impl Subject {
-    fn all() -> Vec<Self> {
-        let mut all: Vec<_> = Kernel::available().into_iter().map(Self::Real).collect();
+    fn all(prime: u64) -> Vec<Self> {
+        let kernels = [PORTABLE].into_iter().chain(vector_kernels());
+        let mut all: Vec<_> = kernels.map(Self::Real).collect();
         #[cfg(target_arch = "x86_64")]
-        all.push(Self::IfmaModel);
+        all.extend((prime > ifma::LEAST_PRIME).then_some(Self::IfmaModel));
         all
     }
 
-    fn run(self, work: impl Loop) {
+    fn run(self, prime: u64, work: impl Loop) {
         match self {
-            Self::Real(kernel) => kernel.run(Work::Dot, work),
+            Self::Real(kernel) => kernel.run(Work::Dot, Modulus(prime), work),
             #[cfg(target_arch = "x86_64")]
             Self::IfmaModel => work.run(ifma::Ifma(model::Model)),
         }
@@ -42,7 +75,7 @@ fn words(rng: &mut ChaCha8Rng, bound: u64) -> Vec<u64> {
 fn cases() -> impl Iterator<Item = (u64, usize, ChaCha8Rng)> {
     let counts =
         |prime| [0, 1, 2, 7, MAX_TERMS].map(|n| (prime, n, ChaCha8Rng::seed_from_u64(prime)));
-    PRIMES.into_iter().flat_map(counts)
+    PRIMES.into_iter().chain(SMALL_PRIMES).flat_map(counts)
 }
 
 #[test]
@@ -64,14 +97,17 @@ fn every_kernel_combines_as_the_portable_one_and_as_plain_division() {
                 ((sum + constant as u128) % prime as u128) as u64
             };
             let expected: Vec<_> = (0..LEN).map(at).collect();
-            for subject in Subject::all() {
+            for subject in Subject::all(prime) {
                 let mut out = vec![u64::MAX; LEN];
-                subject.run(Combine {
+                subject.run(
                     prime,
-                    out: &mut out,
-                    terms: &terms,
-                    constant,
-                });
+                    Combine {
+                        prime,
+                        out: &mut out,
+                        terms: &terms,
+                        constant,
+                    },
+                );
                 assert_eq!(out, expected, "{count} terms modulo {prime}");
             }
         }
@@ -98,14 +134,17 @@ fn every_kernel_sums_products_as_the_portable_one_and_as_plain_division() {
                 ((sum + (held[i] * accumulate as u64) as u128) % prime as u128) as u64
             };
             let expected = [0, 1].map(|r| (0..LEN).map(|i| at(r, i)).collect::<Vec<_>>());
-            for subject in Subject::all() {
+            for subject in Subject::all(prime) {
                 let (mut first, mut second) = (held.clone(), held.clone());
-                subject.run(Dot {
+                subject.run(
                     prime,
-                    out: [&mut first, &mut second],
-                    terms: &terms,
-                    accumulate,
-                });
+                    Dot {
+                        prime,
+                        out: [&mut first, &mut second],
+                        terms: &terms,
+                        accumulate,
+                    },
+                );
                 assert_eq!([first, second], expected, "{count} terms modulo {prime}");
             }
         }
@@ -134,14 +173,17 @@ fn every_kernel_multiplies_pairs_as_plain_division_does() {
                     .map(|i| (at(i)[r] % prime as u128) as u64)
                     .collect::<Vec<_>>()
             });
-            for subject in Subject::all() {
+            for subject in Subject::all(prime) {
                 let mut out = [(); 3].map(|_| vec![u64::MAX; LEN]);
-                subject.run(Tensor {
+                subject.run(
                     prime,
-                    out: out.each_mut().map(|out| &mut out[..]),
-                    factors: [a, b],
-                    plus: k.map(|k| (k, c)),
-                });
+                    Tensor {
+                        prime,
+                        out: out.each_mut().map(|out| &mut out[..]),
+                        factors: [a, b],
+                        plus: k.map(|k| (k, c)),
+                    },
+                );
                 assert_eq!(out, expected, "{k:?} modulo {prime}");
             }
         }
@@ -151,7 +193,7 @@ fn every_kernel_multiplies_pairs_as_plain_division_does() {
 /// The widest prime, the most terms, and plaintexts at their bound: the largest rounding errors.
 #[test]
 fn spectra_give_the_portable_kernels_products_exactly() {
-    let (mut rng, portable) = (ChaCha8Rng::seed_from_u64(2), Kernel(Choice::Portable));
+    let (mut rng, portable) = (ChaCha8Rng::seed_from_u64(2), PORTABLE);
     let mut limb = || Limb::from_values((0..SLOTS).map(|_| rng.random_range(0..PRIMES[0])));
     let pairs: Vec<_> = (0..MAX_TERMS).map(|_| [limb(), limb()]).collect();
     let columns: [Vec<i32>; 3] = [
@@ -166,106 +208,63 @@ fn spectra_give_the_portable_kernels_products_exactly() {
             let terms: Vec<_> = pairs.iter().map(|pair| (1, &pair[half][..])).collect();
             portable.forward(0, &terms, 0, &[])
         });
-        let products = portable.summed(0, &[([&a, &b], &portable.lifted(0, plain))]);
+        let products = portable.dot(0, &[([&a, &b], &portable.lifted(0, plain))]);
         products.map(|product| portable.backward(0, (1, &product), 0, &[]).to_vec())
     });
-    for vectors in Kernel::available().into_iter().filter_map(Kernel::vectors) {
+    for vectors in vector_kernels().into_iter().filter_map(Kernel::vectors) {
         let mut ciphertexts = [Spectra::new(HALVES * MAX_TERMS)];
         let mut plaintexts = [(); 3].map(|_| Spectra::new(MAX_TERMS));
         for (term, [c0, c1]) in pairs.iter().enumerate() {
-            vectors.put_pair(&mut ciphertexts[0], term, 0, [c0, c1]);
+            vectors.put_pair(&mut ciphertexts[0], term, Modulus::of(0), [c0, c1]);
             for (spectra, plain) in plaintexts.iter_mut().zip(&columns) {
                 vectors.put_plain(spectra, term, plain);
             }
         }
         let sums = vectors.multiply(&ciphertexts, 0, &plaintexts).into_iter();
-        let found = sums.map(|sum| vectors.joined(0, sum).map(|limb| limb.to_vec()));
+        let found = sums.map(|sum| {
+            vectors
+                .joined(Modulus::of(0), sum)
+                .map(|limb| limb.to_vec())
+        });
         assert!(found.eq(expected.clone()));
     }
 }
 
 #[test]
-fn every_kernel_transforms_as_the_portable_one() {
+fn every_kernel_transforms_as_the_portable_one_at_every_degree() {
     let mut rng = ChaCha8Rng::seed_from_u64(1);
-    for (prime, q) in PRIMES.into_iter().enumerate() {
-        let signed: Vec<i32> = (0..SLOTS)
+    let small = (9..=14).flat_map(|bits| SMALL_PRIMES.map(|q| (1 << bits, q)));
+    for (degree, q) in PRIMES.map(|q| (SLOTS, q)).into_iter().chain(small) {
+        let t = Transform::new(degree, Modulus(q));
+        let signed: Vec<i32> = (0..degree)
             .map(|_| rng.random_range(-32768..=32768))
             .collect();
-        let random = Limb::from_values((0..SLOTS).map(|_| rng.random_range(0..q)));
-        let wide = Limb::from_values((0..SLOTS).map(|_| rng.random_range(0..1 << 36)));
+        let random: Vec<_> = (0..degree).map(|_| rng.random_range(0..q)).collect();
+        let wide: Vec<_> = (0..degree).map(|_| rng.random_range(0..1 << 36)).collect();
         // These drive the unreduced sums and differences to their bounds.
-        let steps = [0, 1, SLOTS / 2]
-            .map(|bit| Limb::from_values((0..SLOTS).map(|i| if i & bit == 0 { q - 1 } else { 0 })));
+        let steps: [Vec<_>; 3] = [0, 1, degree / 2].map(|bit| {
+            (0..degree)
+                .map(|i| if i & bit == 0 { q - 1 } else { 0 })
+                .collect()
+        });
         for input in steps.iter().chain([&random]) {
             let results = |kernel: Kernel| {
                 let terms = [(1, &input[..]), (q / 2, &wide[..]), (q - 1, &random[..])];
-                [
-                    kernel.forward(prime, &terms[..1], 0, &[]),
-                    kernel.forward(prime, &terms, q - 1, &terms),
-                    kernel.backward(prime, terms[0], 0, &[]),
-                    kernel.backward(prime, (q / 2, input), q - 1, &terms),
-                    kernel.lifted(prime, &signed),
-                ]
-                .map(|limb| limb.to_vec())
+                let mut out = [(); 6].map(|()| vec![0; degree]);
+                let [a, b, c, d, e, back] = &mut out;
+                kernel.forward_into(&t, a, &terms[..1], 0, &[]);
+                kernel.forward_into(&t, b, &terms, q - 1, &terms);
+                kernel.backward_into(&t, c, terms[0], 0, &[]);
+                kernel.backward_into(&t, d, (q / 2, input), q - 1, &terms);
+                kernel.lift_into(&t, e, &signed);
+                kernel.backward_into(&t, back, (1, a), 0, &[]);
+                assert!(back == input);
+                out
             };
-            for kernel in Kernel::available() {
-                assert!(
-                    results(kernel) == results(Kernel(Choice::Portable)),
-                    "{}",
-                    kernel.name()
-                );
+            let expected = results(PORTABLE);
+            for kernel in vector_kernels() {
+                assert!(results(kernel) == expected, "{} {degree}", kernel.name());
             }
-        }
-    }
-}
-
-#[cfg(target_arch = "x86_64")]
-mod model {
-    use std::array::from_fn;
-
-    use crate::kernels::ifma::{Instructions, LOW_52};
-
-    #[derive(Clone, Copy)]
-    pub struct Model;
-
-    fn product(a: u64, b: u64) -> u128 {
-        (a & LOW_52) as u128 * (b & LOW_52) as u128
-    }
-
-    impl Instructions for Model {
-        type Vector = [u64; 8];
-
-        fn splat(self, word: u64) -> [u64; 8] {
-            [word; 8]
-        }
-
-        unsafe fn load(self, from: *const u64) -> [u64; 8] {
-            // SAFETY: the caller vouches for eight words.
-            unsafe { *from.cast() }
-        }
-
-        fn store(self, a: [u64; 8], to: &mut [u64]) {
-            to[..8].copy_from_slice(&a);
-        }
-
-        fn add_low(self, sum: [u64; 8], a: [u64; 8], b: [u64; 8]) -> [u64; 8] {
-            from_fn(|i| sum[i].wrapping_add(product(a[i], b[i]) as u64 & LOW_52))
-        }
-
-        fn add_high(self, sum: [u64; 8], a: [u64; 8], b: [u64; 8]) -> [u64; 8] {
-            from_fn(|i| sum[i].wrapping_add((product(a[i], b[i]) >> 52) as u64))
-        }
-
-        fn join(self, a: [u64; 8], b: [u64; 8]) -> [u64; 8] {
-            from_fn(|i| (a[i] << 23).wrapping_add(b[i] >> 29))
-        }
-
-        fn and(self, a: [u64; 8], b: [u64; 8]) -> [u64; 8] {
-            from_fn(|i| a[i] & b[i])
-        }
-
-        fn subtract_if_possible(self, a: [u64; 8], b: [u64; 8]) -> [u64; 8] {
-            from_fn(|i| a[i].min(a[i].wrapping_sub(b[i])))
         }
     }
 }

@@ -18,9 +18,10 @@ use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 
 use super::{SecretKey, parameters, rotation_key, write_coefficients};
-use crate::format::{Kind, PAIR, Seed, Writer, pairs};
+use crate::format::{Kind, PAIR, Writer, pairs};
 use crate::params::{ERROR_VARIANCE, Gadget, PRIMES};
-use crate::{Error, Result};
+use crate::seeded::Seed;
+use crate::{Error, Result, sample};
 
 /// The secret key, under the parameters of one pair of primes.
 struct Pair {
@@ -53,9 +54,7 @@ impl SecretKey {
         let mut writer = Writer::new(Kind::EvaluationKeys);
         for gadget in Gadget::SENT {
             // Two parts with one error would give away the secret.
-            let errors: Vec<_> = pairs(gadget.reach)
-                .map(|_| StdRng::from_rng(&mut rand::rng()))
-                .collect();
+            let errors: Vec<_> = pairs(gadget.reach).map(|_| sample::generator()).collect();
             let by_pair: Vec<_> = (all[..gadget.primes().div_ceil(PAIR)].par_iter())
                 .map(|pair| pair.digits(gadget, &errors))
                 .collect::<Result<_>>()?;

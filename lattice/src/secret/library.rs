@@ -14,10 +14,11 @@ use fhe_traits::FheEncrypter;
 use num_bigint::BigUint;
 
 use super::{SecretKey, decrypted, encoded, parameters, rotation_key, stride};
-use crate::evaluator::{Adder, Evaluator, Fill, merged_by_rotation, reduced_products};
+use crate::evaluator::{Adder, Evaluator, merged_by_rotation, reduced_products};
 use crate::params::{ERROR_VARIANCE, ORBIT, PRIMES, SLOTS};
+use crate::ring::Fill;
 use crate::ring::filled;
-use crate::{Result, field};
+use crate::{Result, field, sample};
 
 const VALID: &str = "the library accepts its own operands";
 
@@ -53,7 +54,7 @@ impl Library {
     pub fn encrypt(&self, slots: &[u32], primes: usize) -> Result<LibraryVector> {
         let plaintext = self.of_slots(slots, PRIMES.len() - primes);
         Ok(LibraryVector {
-            ciphertext: self.key.try_encrypt(&plaintext, &mut rand::rng())?,
+            ciphertext: self.key.try_encrypt(&plaintext, &mut sample::generator())?,
             scale: 1,
         })
     }
@@ -79,7 +80,7 @@ impl Library {
     fn rotated(&self, a: &LibraryVector, steps: usize) -> LibraryVector {
         let level = self.level(a);
         let key = self.rotation[level][steps.ilog2() as usize].get_or_init(|| {
-            rotation_key(&self.key, steps, level, level - 1, &mut rand::rng()).expect(VALID)
+            rotation_key(&self.key, steps, level, level - 1, &mut sample::generator()).expect(VALID)
         });
         LibraryVector {
             ciphertext: key
@@ -205,8 +206,13 @@ impl Evaluator for Library {
         let (mut a, level) = (a.clone(), self.level(a));
         if a.ciphertext.len() == 3 {
             let key = self.relinearisation[level].get_or_init(|| {
-                bfv::RelinearizationKey::new_leveled(&self.key, level, level - 1, &mut rand::rng())
-                    .expect(VALID)
+                bfv::RelinearizationKey::new_leveled(
+                    &self.key,
+                    level,
+                    level - 1,
+                    &mut sample::generator(),
+                )
+                .expect(VALID)
             });
             key.relinearizes(&mut a.ciphertext).expect(VALID);
         }

@@ -1,6 +1,7 @@
-//! The client's side: keys, encryption and decryption, all done by the `fhe` crate.
+//! The scan's keys, encryption and decryption.
 //!
-//! This module only converts between that crate's objects and the bytes of [`crate::format`].
+//! The `fhe` crate does each of them modulo one or two primes, and this module assembles those
+//! residues into the keys and ciphertexts of [`crate::format`].
 
 mod evaluation;
 mod library;
@@ -15,8 +16,7 @@ use fhe_math::rq::{Poly, Representation};
 use fhe_traits::{
     DeserializeParametrized, FheDecoder, FheDecrypter, FheEncoder, FheEncrypter, Serialize,
 };
-use rand::rngs::StdRng;
-use rand::{CryptoRng, SeedableRng};
+use rand::CryptoRng;
 use rayon::prelude::*;
 use zeroize::Zeroizing;
 
@@ -25,9 +25,9 @@ pub use measure::Gauge;
 
 use crate::format::{Kind, REPLY_BITS, Reader, Writer};
 use crate::params::{ERROR_VARIANCE, MAX_PRIMES, ORBIT, PLAIN, PRIMES, SECRET_VARIANCE, SLOTS};
-use crate::{Error, Result, field, ring};
+use crate::{Error, Result, field, ring, sample, seeded};
 
-/// A client's secret key. It is wiped when dropped, and never printed.
+/// A client's secret key. It is never printed, and its own bytes are wiped when it is dropped.
 pub struct SecretKey {
     /// The library's serialisation: its keys are bound to one set of parameters, and ours serves
     /// every prefix of the primes.
@@ -63,10 +63,11 @@ fn one_prime(prime: usize) -> &'static Arc<BfvParameters> {
 impl SecretKey {
     /// A new key, from the operating system's randomness.
     pub fn generate() -> Result<Self> {
+        seeded::check()?;
         // The library draws a secret with its parameters' variance. These encrypt nothing.
         let key = bfv::SecretKey::random(
             &parameters(&PRIMES[..1], SECRET_VARIANCE)?,
-            &mut rand::rng(),
+            &mut sample::generator(),
         );
         Ok(Self {
             bytes: Zeroizing::new(key.to_bytes()),
@@ -80,6 +81,7 @@ impl SecretKey {
 
     /// Reads a stored key.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        seeded::check()?;
         let key = Self {
             bytes: Zeroizing::new(bytes.to_vec()),
         };
@@ -119,7 +121,7 @@ impl SecretKey {
             )));
         }
         let vector = Zeroizing::new(ring::coefficients_of(slots.to_vec()));
-        let errors = StdRng::from_rng(&mut rand::rng());
+        let errors = sample::generator();
         let residue = |prime: usize| {
             // BFV scales by −(q·m mod t)/t, and here the library knows one factor of q.
             let others = field::FIELD.product((0..primes).filter(|&other| other != prime)) as u32;
@@ -148,7 +150,8 @@ impl SecretKey {
     ///
     /// Decryption cannot tell that noise has overflowed, so each ciphertext is also decrypted
     /// doubled. The two agree only if all N noise coefficients are within half of the bound,
-    /// which those of a spent ciphertext are not.
+    /// which those of a spent ciphertext are not. A failure cuts no work short, so the time taken
+    /// does not tell which ciphertext failed.
     pub fn decrypt(&self, ciphertexts: &[impl AsRef<[u8]> + Sync]) -> Result<Vec<Vec<u32>>> {
         let key = self.under(one_prime(0))?;
         let decrypt = |bytes: &[u8]| {
@@ -161,16 +164,15 @@ impl SecretKey {
             let ciphertext = assembled(polynomials.into(), one_prime(0))?;
             let slots = decrypted(&key, &ciphertext, scale)?;
             let again = decrypted(&key, &(&ciphertext + &ciphertext), field::div(scale, 2))?;
-            if slots == again {
+            let pairs = slots.iter().zip(&again);
+            if pairs.fold(0, |differences, (a, b)| differences | (a ^ b)) == 0 {
                 Ok(slots)
             } else {
                 Err(Error::NoiseSpent)
             }
         };
-        ciphertexts
-            .par_iter()
-            .map(|bytes| decrypt(bytes.as_ref()))
-            .collect()
+        let each = ciphertexts.par_iter().map(|bytes| decrypt(bytes.as_ref()));
+        each.collect::<Vec<_>>().into_iter().collect()
     }
 }
 

@@ -6,11 +6,11 @@
 use rayon::prelude::*;
 
 use super::basis::Form;
-use super::terms::Held;
+use super::held::Held;
 use super::{Ciphertext, Tuned};
-use crate::evaluator::Fill;
 use crate::params::{Gadget, ORBIT};
 use crate::ring;
+use crate::ring::Fill;
 
 /// Up to this many sums, that costs less than the other half's rotations.
 const MOST_COLUMNS: usize = 32;

@@ -3,12 +3,12 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use super::Polynomial;
-use crate::Result;
+use super::ciphertext::Polynomial;
 use crate::format::{Kind, Reader, uniform_half};
 use crate::kernels::Kernel;
 use crate::modulus::Modulus;
 use crate::params::{Gadget, PLAIN, SLOTS};
+use crate::{Result, seeded};
 
 /// The public keys that let a server multiply and rotate one client's ciphertexts. Each is expanded
 /// on first use, since a query needs about half of them.
@@ -42,6 +42,7 @@ impl EvaluationKeys {
 
     /// Checks the keys that a client sent.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        seeded::check()?;
         Self::validate(bytes)?;
         Ok(Self {
             bytes: bytes.into(),

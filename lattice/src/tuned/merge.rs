@@ -27,7 +27,7 @@ pub(super) fn merged(
     let half_difference = |prime: usize| {
         let operands = [even].into_iter().chain(odd).zip(factors(prime, spacing));
         let terms = operands.map(|(a, factor)| (a.pair(prime), &factor[..]));
-        e.keyless.0.summed(prime, &terms.collect::<Vec<_>>())
+        e.keyless.0.dot(prime, &terms.collect::<Vec<_>>())
     };
     let d = Ciphertext::of_pairs((0..SHARE_PRIMES).map(half_difference), even.scale.times(2));
     let (gadget, turns) = Gadget::for_merging(spacing);

@@ -3,11 +3,12 @@
 use rayon::prelude::*;
 
 use super::Ciphertext;
-use crate::evaluator::Fill;
 use crate::kernels::{Kernel, Term};
 use crate::limb::Limb;
+use crate::modulus::Modulus;
 use crate::params::SLOTS;
 use crate::ring;
+use crate::ring::Fill;
 
 /// Terms summed before each reduction. More would be more streams than the prefetcher follows.
 const TERMS: usize = 8;
@@ -114,7 +115,7 @@ fn accumulate(
                     )
                 }));
                 let out = [&mut c0[tile.clone()], &mut c1[tile.clone()]];
-                kernel.dot(prime, out, &terms, first > 0);
+                kernel.dot_into(Modulus::of(prime), out, &terms, first > 0);
             }
         }
     }

@@ -1,11 +1,14 @@
 //! Ciphertexts to and from the bytes of [`crate::format`].
 
-use super::{Ciphertext, Form, Keyless, Scale};
-use crate::format::{Kind, REPLY_BITS, Reader, Seed, Writer};
+use super::basis::Form;
+use super::{Ciphertext, Keyless};
+use crate::format::{Kind, REPLY_BITS, Reader, Writer};
 use crate::kernels::Kernel;
 use crate::limb::Limb;
 use crate::modulus::Modulus;
 use crate::params::PLAIN;
+use crate::scale::Scale;
+use crate::seeded::Seed;
 use crate::{Result, field, seeded};
 
 impl Ciphertext {

@@ -10,12 +10,14 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::basis::{Form, MixedRadix};
+use super::ciphertext::Polynomial;
 use super::keys::SwitchingKey;
-use super::{Ciphertext, Keyless, Polynomial, Scale};
+use super::{Ciphertext, Keyless};
 use crate::kernels::Multiple;
 use crate::limb::Limb;
 use crate::modulus::Modulus;
 use crate::params::PLAIN;
+use crate::scale::Scale;
 
 const T: u64 = PLAIN as u64;
 
@@ -139,7 +141,7 @@ impl Keyless {
                 ([&b[prime][..], &a[prime][..]], &values[..])
             })
             .collect();
-        self.0.summed(prime, &terms)
+        self.0.dot(prime, &terms)
     }
 }
 
