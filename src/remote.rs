@@ -10,6 +10,7 @@
 
 use std::fmt;
 use std::path::PathBuf;
+use std::time::Instant;
 
 use hushql_client::{Bytes, Conversation, Transport, TransportError};
 use hushql_network::{Connection, Frames, Tokens, Trust};
@@ -98,5 +99,9 @@ impl Conversation for RemoteConversation {
 
     fn receive(&mut self) -> Result<Bytes, TransportError> {
         Ok(self.0.receive()?)
+    }
+
+    fn expect(&mut self, bytes: usize, deadline: Option<Instant>) {
+        self.0.expect(bytes, deadline);
     }
 }

@@ -1,69 +1,35 @@
-//! The private SELECT circuit and its planner, written once over an evaluator. No I/O.
+//! The scan's circuit and its planner, written once over an evaluator. No I/O.
 //!
-//! | who | calls |
+//! | folder | the paper's step |
 //! |---|---|
-//! | client | [`plan`], [`query_vectors`], and at the end [`read_reply`] |
-//! | worker, coordinator | [`server`], which is [`Scan`] on real ciphertexts, in bytes |
+//! | `rows` | R_i, dealt to blocks and lanes |
+//! | `membership` | Π (m − R_i), before a scan that may be called off |
+//! | `flags` | F_i |
+//! | `ranks` | G_i |
+//! | `selection` | F'_i and R' |
+//! | `reply` | R' on its way to the client, and back to rows |
+//! | `planner` | the public choices that the paper leaves open |
+//!
+//! A client calls [`plan`], [`query_vectors`], and at the end [`read_reply`]. Workers and the
+//! coordinator call [`server`], which is [`Scan`] on real ciphertexts, in bytes.
 
-mod block;
-mod code;
-mod expand;
+mod error;
 mod flags;
-mod fold;
-mod forecast;
-mod lanes;
 mod membership;
-mod packing;
 mod planner;
 mod progress;
-mod rank;
-mod record;
+mod ranks;
 mod reply;
+mod rows;
 mod scan;
-mod select;
+mod selection;
 pub mod server;
-mod sets;
 
+pub use error::{Error, Result};
 pub use flags::query_vectors;
-pub use forecast::{Forecast, forecast};
 pub use membership::Membership;
-pub use planner::{layout_for, plan};
-pub use rank::offsets;
-pub use reply::{Answer, read_reply};
+pub use planner::forecast::{Forecast, forecast, reply_ciphertexts};
+pub use planner::search::{layouts_by_rows, plan};
+pub use ranks::offsets;
+pub use reply::read::{Answer, read_reply};
 pub use scan::{Flagged, Scan, combine};
-
-/// Why a query has no answer.
-#[derive(Debug, thiserror::Error, PartialEq, Eq)]
-pub enum Error {
-    /// No circuit within the noise budget and the limits answers the question.
-    #[error("{0}")]
-    Refused(String),
-    /// A peer sent a plan, a shard or a ciphertext that cannot be used.
-    #[error("{0}")]
-    Invalid(String),
-    /// A decrypted reply fails its checks.
-    #[error("the reply is damaged: {0}")]
-    Damaged(String),
-    /// The task was cancelled.
-    #[error("the query was cancelled")]
-    Cancelled,
-}
-
-impl From<hushql_lattice::Error> for Error {
-    fn from(error: hushql_lattice::Error) -> Self {
-        Self::Invalid(error.to_string())
-    }
-}
-
-impl From<Error> for hushql_common::wire::Failure {
-    fn from(error: Error) -> Self {
-        match error {
-            Error::Refused(_) => Self::refused(error),
-            Error::Invalid(_) => Self::invalid(error),
-            _ => Self::internal(error),
-        }
-    }
-}
-
-/// A result with this crate's [`Error`].
-pub type Result<T> = std::result::Result<T, Error>;

@@ -2,20 +2,21 @@
 
 use std::sync::Arc;
 
-use hushql_common::plan::{Output, Plan};
+use hushql_common::question::Output;
+use hushql_common::scan::ScanPlan;
 use hushql_common::schema::Schema;
-use hushql_common::shard::Shard;
 use hushql_lattice::{Adder, Evaluator};
+use hushql_table::Shard;
 use rayon::prelude::*;
 
-use crate::block::Block;
 use crate::flags::Flags;
-use crate::lanes::Lanes;
-use crate::packing::Packing;
 use crate::progress::{self, Progress};
-use crate::rank::{self, Sums};
-use crate::record::Records;
-use crate::select::{self, Gather};
+use crate::ranks::{self, Sums};
+use crate::reply::packing::Packing;
+use crate::reply::record::Records;
+use crate::rows::block::Block;
+use crate::rows::lanes::Lanes;
+use crate::selection::{self, Gather};
 use crate::{Error, Result};
 
 /// The blocks whose moments are in memory at once, about 256 MiB. A larger task gathers more than once.
@@ -23,14 +24,14 @@ pub(crate) fn blocks_held(places: usize) -> usize {
     512 / places.max(4)
 }
 
-/// One task of a query. The plan must have passed [`forecast`](crate::forecast).
+/// One task of a query. The plan must have passed [`forecast`](crate::planner::forecast).
 pub struct Scan<'a, E> {
     /// What the circuit runs on.
     pub evaluator: &'a E,
     /// The table.
     pub schema: &'a Schema,
     /// The query's plan.
-    pub plan: &'a Plan,
+    pub plan: &'a ScanPlan,
     /// Follows and cancels the task.
     pub progress: &'a Progress,
 }
@@ -81,7 +82,7 @@ impl<E: Evaluator> Scan<'_, E> {
         blocks.for_each(|flagged| groups[lanes.group_of(flagged.0.index)].push(flagged));
         let total = |group: &Group<E::Vector>| {
             (group.iter()).fold(None, |sum, (_, flags)| {
-                rank::add(self.evaluator, sum, Some(flags))
+                ranks::add(self.evaluator, sum, Some(flags))
             })
         };
         let totals = groups.iter().map(total).collect();
@@ -141,14 +142,14 @@ impl<E: Evaluator> Scan<'_, E> {
             let prepare = |(block, flags, rank)| {
                 self.progress.step(progress::MOMENTS * per_block)?;
                 let records = Records::new(&block, columns, &self.plan.salt);
-                Ok((records, select::moments(e, &flags, &rank, places)))
+                Ok((records, selection::moments(e, &flags, &rank, places)))
             };
             let (records, moments): (Vec<_>, Vec<_>) =
                 chunk.into_par_iter().map(prepare).collect::<Result<_>>()?;
             self.progress.ended("moments");
-            let limbs =
-                |limb, block: usize, slots: &mut [u32]| records[block].write_limb(limb, slots);
-            let mut sums = gather.share(&moments, &limbs, self.progress, share)?;
+            let words =
+                |word, block: usize, slots: &mut [u32]| records[block].write_word(word, slots);
+            let mut sums = gather.share(&moments, &words, self.progress, share)?;
             for (sum, before) in sums.iter_mut().zip(&so_far) {
                 *sum = e.add(sum, before);
             }

@@ -5,22 +5,22 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use hushql_common::plan::{Layout, Plan};
+use hushql_common::scan::{Layout, ScanPlan};
 use hushql_common::schema::Schema;
-use hushql_common::shard::Shard;
 use hushql_lattice::params::SHARE_PRIMES;
 use hushql_lattice::{Ciphertext, EvaluationKeys, Kernel, Keyless, Tuned};
+use hushql_table::Shard;
 use rayon::prelude::*;
 
 pub use crate::progress::Progress;
 
-use crate::lanes::Lanes;
-use crate::packing::Packing;
-use crate::rank::Sums;
+use crate::ranks::Sums;
+use crate::reply::packing::Packing;
+use crate::rows::lanes::Lanes;
 use crate::{Error, Flagged, Forecast, Membership, Result, Scan, forecast};
 
 /// Checks a client's plan and ciphertexts, without computing on them.
-pub fn check_query(schema: &Schema, plan: &Plan, query: &[Bytes]) -> Result<Forecast> {
+pub fn check_query(schema: &Schema, plan: &ScanPlan, query: &[Bytes]) -> Result<Forecast> {
     let forecast = forecast(schema, plan)?;
     expect_count("query", query, forecast.query_ciphertexts)?;
     query
@@ -30,10 +30,10 @@ pub fn check_query(schema: &Schema, plan: &Plan, query: &[Bytes]) -> Result<Fore
 }
 
 /// Checks that a client's final plan differs from its first only in a layout that fits.
-pub fn check_truncation(schema: &Schema, before: &Plan, after: &Plan) -> Result<Forecast> {
+pub fn check_truncation(schema: &Schema, before: &ScanPlan, after: &ScanPlan) -> Result<Forecast> {
     if after.reveals_count()
         || *before
-            != (Plan {
+            != (ScanPlan {
                 layout: before.layout,
                 ..after.clone()
             })
@@ -46,21 +46,21 @@ pub fn check_truncation(schema: &Schema, before: &Plan, after: &Plan) -> Result<
 }
 
 /// Checks a client's ciphertext for the membership check, without computing on it.
-pub fn check_probe(schema: &Schema, plan: &Plan, probe: &[u8]) -> Result<()> {
+pub fn check_probe(schema: &Schema, plan: &ScanPlan, probe: &[u8]) -> Result<()> {
     Ok(Ciphertext::validate_query(
         probe,
         Membership::new(schema, plan)?.primes,
     )?)
 }
 
-/// A worker's part of a query.
-pub struct Task {
+/// All that one task computes from.
+pub struct Inputs {
     /// The client's evaluation keys.
     pub keys: Arc<EvaluationKeys>,
     /// The table.
     pub schema: Arc<Schema>,
     /// The query's plan.
-    pub plan: Plan,
+    pub plan: ScanPlan,
     /// The rows to scan.
     pub shards: Vec<Arc<Shard>>,
     /// Follows and cancels the task.
@@ -69,21 +69,32 @@ pub struct Task {
 
 /// A task between its phases.
 pub struct Matched {
-    task: Task,
+    inputs: Inputs,
     flagged: Flagged<Ciphertext>,
     flag_primes: usize,
 }
 
-impl Task {
+impl Inputs {
     /// The membership phase, which leaves no state. Its ciphertexts go to the client as they are.
     pub fn run_membership(&self, probe: &[u8]) -> Result<Vec<Bytes>> {
-        let probe =
-            Ciphertext::from_query(probe, Membership::new(&self.schema, &self.plan)?.primes)?;
+        let check = Membership::new(&self.schema, &self.plan)?;
+        let probe = Ciphertext::from_query(probe, check.primes)?;
         let parts = self.scan(|scan| scan.membership(&self.shards, &probe))?;
-        Ok(parts
+        let mut products: Vec<Bytes> = parts
             .par_iter()
             .map(|part| part.to_reply().into())
-            .collect())
+            .collect();
+        // Repeating one changes no answer, and makes their number follow from the rows alone.
+        let rows = self.shards.iter().map(|shard| shard.rows() as u64).sum();
+        match (check.products_due(rows), products.last().cloned()) {
+            (due, Some(last)) if products.len() <= due => products.resize(due, last),
+            _ => {
+                return Err(Error::Invalid(
+                    "the salt crowds too many keys into one bin".into(),
+                ));
+            }
+        }
+        Ok(products)
     }
 
     /// The match phase, on the current `rayon` pool. It gives the task's total.
@@ -94,7 +105,7 @@ impl Task {
         let (flagged, total) = self.scan(|scan| scan.flag(&self.shards, &query))?;
         Ok((
             Matched {
-                task: self,
+                inputs: self,
                 flagged,
                 flag_primes,
             },
@@ -116,10 +127,10 @@ impl Task {
 impl Matched {
     /// Takes on the plan that the client picked, and gives the total that the match phase
     /// would have given under it, without scanning again.
-    pub fn rearrange(mut self, plan: Plan) -> Result<(Self, Vec<Bytes>)> {
-        check_truncation(&self.task.schema, &self.task.plan, &plan)?;
-        self.task.plan = plan;
-        let (flagged, total) = self.task.scan(|scan| scan.rearrange(self.flagged));
+    pub fn rearrange(mut self, plan: ScanPlan) -> Result<(Self, Vec<Bytes>)> {
+        check_truncation(&self.inputs.schema, &self.inputs.plan, &plan)?;
+        self.inputs.plan = plan;
+        let (flagged, total) = self.inputs.scan(|scan| scan.rearrange(self.flagged));
         Ok((Self { flagged, ..self }, write(total)))
     }
 
@@ -128,10 +139,10 @@ impl Matched {
         expect_count(
             "offset",
             offset,
-            lanes(&self.task.schema, &self.task.plan).filled_groups(),
+            lanes(&self.inputs.schema, &self.inputs.plan).filled_groups(),
         )?;
         let offset = read(offset, self.flag_primes)?;
-        self.task
+        self.inputs
             .scan(|scan| scan.select(self.flagged, &offset))
             .map(write)
     }
@@ -146,7 +157,7 @@ pub struct Offsets {
 }
 
 /// Adds the tasks' encrypted totals.
-pub fn offsets(schema: &Schema, plan: &Plan, totals: &[Vec<Bytes>]) -> Result<Offsets> {
+pub fn offsets(schema: &Schema, plan: &ScanPlan, totals: &[Vec<Bytes>]) -> Result<Offsets> {
     let (primes, adder) = (forecast(schema, plan)?.flag_primes, Keyless(Kernel::best()));
     let groups = lanes(schema, plan).filled_groups();
     totals
@@ -170,7 +181,7 @@ pub fn offsets(schema: &Schema, plan: &Plan, totals: &[Vec<Bytes>]) -> Result<Of
 /// Adds the tasks' shares, and puts the counts before them.
 pub fn combine(
     schema: &Schema,
-    plan: &Plan,
+    plan: &ScanPlan,
     mut counts: Vec<Bytes>,
     shares: &[Vec<Bytes>],
 ) -> Result<Vec<Bytes>> {
@@ -194,7 +205,7 @@ pub fn combine(
     Ok(counts)
 }
 
-fn lanes(schema: &Schema, plan: &Plan) -> Lanes {
+fn lanes(schema: &Schema, plan: &ScanPlan) -> Lanes {
     Lanes::new(plan.layout.groups, schema.rows, plan.salt)
 }
 

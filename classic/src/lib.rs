@@ -5,9 +5,9 @@
 
 pub mod cyclotomic;
 pub mod dghv;
-mod engine;
 mod gahi;
 mod lagrange;
+mod plan;
 mod polynomial;
 mod protocol;
 pub mod ring;

@@ -174,7 +174,7 @@ impl<P: Protocol> At<'_, P> {
 
 /// The public part of a query.
 #[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Plan<P> {
+pub(crate) struct Public<P> {
     pub protocol: P,
     /// The places of R' to return; `None` until the client has seen n.
     pub places: Option<usize>,
@@ -243,7 +243,7 @@ pub(crate) fn run_match<P: Protocol>(
 /// The select phase on the records that follow the table's first `before`.
 pub(crate) fn select<P: Protocol>(
     at: At<P>,
-    plan: &Plan<P>,
+    plan: &Public<P>,
     value: Option<&List<P>>,
     mut rows: Vec<Traced<P::Ciphertext>>,
     before: usize,

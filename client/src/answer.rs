@@ -8,7 +8,7 @@ use std::time::Duration;
 pub struct Answer {
     /// The names of the columns.
     pub header: Vec<String>,
-    /// The matching rows in table order, or the one row of a count.
+    /// The matching rows, in table order unless the query sorts them, or the one row of a count.
     pub rows: Vec<Vec<String>>,
     /// What the query cost.
     pub stats: Stats,
@@ -26,7 +26,7 @@ pub struct Stats {
     pub bytes_down: u64,
     /// The bytes spent on uploading evaluation keys: zero if the server still held them.
     pub bytes_keys: u64,
-    /// How many workers had a task.
+    /// How many different workers held the tasks at the end: a lost one does not count.
     pub workers_used: u32,
     /// Whether the client called off the scan. A query that runs to its reply has `false`.
     pub aborted: bool,

@@ -2,9 +2,11 @@
 
 use std::path::PathBuf;
 
+use hushql_common::question::round_rows;
 use hushql_common::wire::{Failure, FailureKind};
 
-use crate::TransportError;
+/// Whatever a transport has to say about its failure.
+pub type TransportError = Box<dyn std::error::Error + Send + Sync>;
 
 /// Why a query gave no answer. A message may quote the SQL, so keep it from the server.
 #[derive(Debug, thiserror::Error)]
@@ -22,6 +24,9 @@ pub enum Error {
     Overflow {
         /// The exact number of matching rows.
         matches: u64,
+        /// A round number to give [`Options::max_rows`](crate::Options::max_rows), if asking again is
+        /// worth letting the server guess that there was an overflow, and see this number.
+        enough: u64,
     },
     /// The key file could not be read or written.
     #[error("key file {}: {problem}", path.display())]
@@ -47,6 +52,12 @@ pub enum Error {
     /// Making keys or encrypting the query failed.
     #[error("encryption failed: {0}")]
     Encryption(String),
+    /// The server is at one of its limits. The same query may succeed later.
+    #[error("the server failed: {0}")]
+    Busy(String),
+    /// The time that [`Options::timeout`](crate::Options::timeout) allows is over.
+    #[error("the server gave no answer within the `timeout`")]
+    TimedOut,
 }
 
 // Not `From` impls, which would put the internal crates' types in the public interface.
@@ -57,6 +68,15 @@ impl Error {
 
     pub(crate) fn damaged(cause: impl ToString) -> Self {
         Self::Damaged(cause.to_string())
+    }
+
+    pub(crate) fn out_of_turn() -> Self {
+        Self::damaged("it came out of turn")
+    }
+
+    pub(crate) fn overflow(matches: u64) -> Self {
+        let enough = round_rows(matches);
+        Self::Overflow { matches, enough }
     }
 
     pub(crate) fn encryption(cause: impl ToString) -> Self {
@@ -74,6 +94,7 @@ impl Error {
     pub(crate) fn server(failure: Failure) -> Self {
         match failure.kind {
             FailureKind::Refused => Self::Refused(failure.message),
+            FailureKind::Busy => Self::Busy(failure.message),
             _ => Self::Server(failure.message),
         }
     }

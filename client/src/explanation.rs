@@ -1,9 +1,14 @@
 //! What a query gives away, and what it costs.
 
 use hushql_circuit::{Forecast, Membership};
+use hushql_common::filter::Filter;
 use hushql_common::filter::{Case, Condition, Test};
-use hushql_common::plan::{Filter, Output, Plan};
+use hushql_common::question::{Output, Question};
+use hushql_common::scan::ScanPlan;
 use hushql_common::schema::Schema;
+
+/// What a forecast transform takes on one core of an AMD EPYC (Zen 3).
+const TRANSFORM_SECONDS: f64 = 45e-6;
 
 /// What the server will learn from a query, and the cost. It follows from public facts alone.
 #[derive(Clone, Debug, PartialEq)]
@@ -38,6 +43,8 @@ pub struct Explanation {
     pub bytes_down: u64,
     /// The server's estimated work, in the time of one number-theoretic transform.
     pub transforms: u64,
+    /// The same in seconds on one core of a recent processor, to within a factor of two or so.
+    pub seconds: f64,
     /// The bits of noise budget that the planner expects to be left in the reply.
     pub spare_noise_bits: f64,
 }
@@ -48,16 +55,22 @@ impl Explanation {
         self.early_abort.is_some() || self.reveals_count
     }
 
+    /// Whether the query computes under the keys that it is given. If not, it makes what it needs.
+    pub fn reuses_keys(&self) -> bool {
+        !self.has_round_trip()
+    }
+
     /// `plan` must have been made for `schema`.
-    pub(crate) fn new(
+    pub(crate) fn of_scan(
         schema: &Schema,
-        plan: &Plan,
+        question: &Question,
+        plan: &ScanPlan,
         forecast: &Forecast,
         membership: Option<Membership>,
     ) -> Self {
         let name = |column: usize| schema.columns[column].name.clone();
-        let filter = shape(&plan.question.filter, schema);
-        let (columns, max_rows) = match &plan.question.output {
+        let filter = shape(&question.filter, schema);
+        let (columns, max_rows) = match &question.output {
             Output::Count => (Vec::new(), None),
             Output::Rows { columns, max_rows } => {
                 (columns.iter().copied().map(name).collect(), Some(*max_rows))
@@ -78,6 +91,7 @@ impl Explanation {
             bytes_up: forecast.bytes_up + membership.map_or(0, |check| check.bytes_up),
             bytes_down: forecast.bytes_down + membership.map_or(0, |check| check.bytes_down),
             transforms: forecast.transforms,
+            seconds: forecast.transforms as f64 * TRANSFORM_SECONDS,
             spare_noise_bits: forecast.spare_bits,
         }
     }
@@ -124,7 +138,7 @@ fn condition_shape(
             } else {
                 name.clone()
             };
-            let like = if view.case == Case::Folded {
+            let like = if view.case == Case::Caseless {
                 "ILIKE"
             } else {
                 "LIKE"
@@ -133,7 +147,7 @@ fn condition_shape(
                 Some(length) => {
                     format!("{subject} {not}{like} ?% (the prefix's length is visible: {length})")
                 }
-                None if view.case == Case::Folded => format!("{subject} {not}{like} ?"),
+                None if view.case == Case::Caseless => format!("{subject} {not}{like} ?"),
                 None if count == 1 => format!("{subject} {} ?", if negated { "<>" } else { "=" }),
                 None => format!("{subject} {not}IN ({count} × ?)"),
             }

@@ -1,19 +1,17 @@
-//! A client's keys, and where they are kept.
+//! A client's keys for scans.
 
-use std::path::{Path, PathBuf};
-use std::{env, fmt};
+use std::fmt;
+use std::sync::Arc;
 
 use bytes::Bytes;
 use hushql_common::wire::KeyId;
-use hushql_lattice::format::Kind;
 use hushql_lattice::secret::SecretKey;
 
 use crate::Error;
-use crate::key_file::{self, Contents, Problem};
 
 /// A secret key, and the public evaluation keys that let a server compute under it.
 pub struct Keys {
-    pub(crate) secret: SecretKey,
+    pub(crate) secret: Arc<SecretKey>,
     pub(crate) evaluation: Bytes,
     pub(crate) id: KeyId,
 }
@@ -26,53 +24,41 @@ impl Keys {
         Ok(Self::new(secret, evaluation.into()))
     }
 
-    /// Reads `keys/default.key` under `home`, and makes it first if there is none.
-    ///
-    /// Processes that start together end up with the same keys. A file that is damaged, or that
-    /// other users can reach, is an error and is left as it is.
-    pub fn load_or_create(home: impl AsRef<Path>) -> Result<Self, Error> {
-        let path = home.as_ref().join("keys").join("default.key");
-        let at_path = |problem: Problem| Error::KeyFile {
-            path: path.clone(),
-            problem: problem.to_string(),
-        };
-        let contents = match key_file::read(&path).map_err(at_path)? {
-            Some(contents) => contents,
-            None => {
-                let Self {
-                    secret, evaluation, ..
-                } = Self::generate()?;
-                key_file::create(
-                    &path,
-                    Contents {
-                        secret: secret.to_bytes(),
-                        evaluation,
-                    },
-                )
-                .map_err(at_path)?
-            }
-        };
-        if contents.evaluation.len() != Kind::EvaluationKeys.bytes() {
-            return Err(at_path(Problem::Damaged));
-        }
-        let secret =
-            SecretKey::from_bytes(&contents.secret).map_err(|_| at_path(Problem::Damaged))?;
-        Ok(Self::new(secret, contents.evaluation))
-    }
-
-    /// The folder that `HUSHQL_HOME` names, or else `hushql` in the platform's local data folder.
-    pub fn default_home() -> Result<PathBuf, Error> {
-        match env::var_os("HUSHQL_HOME") {
-            Some(home) if !home.is_empty() => Ok(home.into()),
-            _ => Ok(dirs::data_local_dir().ok_or(Error::NoHome)?.join("hushql")),
-        }
-    }
-
-    fn new(secret: SecretKey, evaluation: Bytes) -> Self {
+    pub(crate) fn new(secret: SecretKey, evaluation: Bytes) -> Self {
         Self {
-            secret,
+            secret: Arc::new(secret),
             id: KeyId::of(&evaluation),
             evaluation,
+        }
+    }
+}
+
+/// Keys that have served no query. Starting one consumes them, so a server that sees the client
+/// react to a ciphertext of its choosing learns nothing of any other query.
+pub struct FreshKeys(Keys);
+
+impl FreshKeys {
+    /// Makes the keys.
+    pub fn generate() -> Result<Self, Error> {
+        Keys::generate().map(Self)
+    }
+}
+
+/// The keys that a query starts with.
+pub enum QueryKeys<'a> {
+    /// A query with a round trip refuses these.
+    Reused(&'a Keys),
+    /// Any query takes these.
+    Fresh(FreshKeys),
+}
+
+impl QueryKeys<'_> {
+    /// The keys, if they are safe for a query that does or does not react to what it decrypts.
+    pub(crate) fn for_query(&self, reacts: bool) -> Result<&Keys, Error> {
+        match self {
+            Self::Fresh(FreshKeys(keys)) => Ok(keys),
+            Self::Reused(keys) if !reacts => Ok(keys),
+            Self::Reused(_) => Err(Error::encryption("a round trip needs keys of its own")),
         }
     }
 }
@@ -80,23 +66,5 @@ impl Keys {
 impl fmt::Debug for Keys {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Keys").finish_non_exhaustive()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn evaluation_keys_of_the_wrong_size_are_blamed_on_their_file() {
-        let home = tempfile::tempdir().unwrap();
-        let contents = Contents {
-            secret: SecretKey::generate().unwrap().to_bytes(),
-            evaluation: Bytes::from_static(b"short"),
-        };
-        let path = home.path().join("keys").join("default.key");
-        assert!(key_file::create(&path, contents).is_ok());
-        let found = Keys::load_or_create(home.path());
-        assert!(matches!(found, Err(Error::KeyFile { path: blamed, .. }) if blamed == path));
     }
 }

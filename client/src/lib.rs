@@ -8,8 +8,9 @@
 //!
 //! fn look_up(server: impl Transport + 'static) -> Result<(), Error> {
 //!     let keys = Keys::load_or_create(Keys::default_home()?)?;
-//!     let query = Client::new(server).prepare(
-//!         "SELECT id, reason FROM watchlist WHERE vessel = 'Grey Petrel'",
+//!     let query = Client::new(server).prepare_with(
+//!         "SELECT id, reason FROM watchlist WHERE vessel = ?",
+//!         &["Grey Petrel".into()],
 //!         &Options::default().max_rows(10),
 //!     )?;
 //!     println!("the server sees: {}", query.explain().filter);
@@ -23,21 +24,31 @@
 //! The `hushql` crate has a [`Transport`] to a server in the same process, `hushql::local::start`.
 
 mod answer;
+#[cfg(feature = "drivers")]
+mod drivers;
 mod error;
-#[doc(hidden)]
-pub mod exchange;
 mod explanation;
-mod key_file;
 mod keys;
-mod query;
-mod run;
+#[doc(hidden)]
+pub mod machine;
+mod options;
+mod parameter;
+mod plans;
+mod prepared;
 mod sql;
-mod transport;
 
 pub use answer::{Answer, Progress, Stats};
 pub use bytes::Bytes;
-pub use error::Error;
+#[cfg(feature = "drivers")]
+#[doc(hidden)]
+pub use drivers::connection::Connection;
+#[cfg(feature = "drivers")]
+pub use drivers::{
+    client::{Client, Query},
+    transport::{Conversation, Transport},
+};
+pub use error::{Error, TransportError};
 pub use explanation::Explanation;
 pub use keys::Keys;
-pub use query::{Client, Options, Query};
-pub use transport::{Conversation, Transport, TransportError};
+pub use options::Options;
+pub use parameter::Parameter;

@@ -10,8 +10,28 @@ use bytes::Bytes;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-/// The version of the messages in [`crate::wire`]. Both sides must have the same.
-pub const PROTOCOL_VERSION: u16 = 1;
+/// A version of the messages in [`crate::wire`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Version {
+    /// It has the scan alone.
+    V1 = 1,
+    /// It carries any plan's steps.
+    V2 = 2,
+}
+
+impl Version {
+    /// Every peer reads this one.
+    pub const OLDEST: Self = Self::V1;
+    /// What a peer speaks unless the other is older.
+    pub const NEWEST: Self = Self::V2;
+
+    /// The version of this number, if this build speaks it.
+    pub fn of(number: u16) -> Option<Self> {
+        [Self::V1, Self::V2]
+            .into_iter()
+            .find(|&version| version as u16 == number)
+    }
+}
 
 const CHECKSUM_BYTES: usize = blake3::OUT_LEN;
 const FORMAT: Configuration<LittleEndian, Fixint> = config::standard().with_fixed_int_encoding();
@@ -32,8 +52,9 @@ pub enum CodecError {
     Checksum,
     /// The sender speaks another version of the protocol.
     #[error(
-        "the sender speaks protocol version {theirs} and the receiver {PROTOCOL_VERSION}: upgrade the {}",
-        if *theirs < PROTOCOL_VERSION { "sender" } else { "receiver" }
+        "the sender speaks protocol version {theirs} and the receiver {}: upgrade the {}",
+        Version::NEWEST as u16,
+        if *theirs < Version::OLDEST as u16 { "sender" } else { "receiver" }
     )]
     Version {
         /// The sender's version.
@@ -42,20 +63,23 @@ pub enum CodecError {
     /// The bytes are no value of the expected type.
     #[error("a message is malformed: {0}")]
     Malformed(String),
+    /// The message has no form in the version that the peer speaks.
+    #[error("the server is too old for this query: it must be upgraded")]
+    TooNew,
 }
 
 /// Encodes a value as a frame.
-pub fn seal<T: Serialize>(value: &T) -> Result<Bytes, CodecError> {
+pub fn frame<T: Serialize>(value: &T, version: Version) -> Result<Bytes, CodecError> {
     let mut frame = vec![0; CHECKSUM_BYTES];
-    frame.extend(PROTOCOL_VERSION.to_le_bytes());
+    frame.extend((version as u16).to_le_bytes());
     append(value, &mut frame)?;
     let (checksum, body) = frame.split_at_mut(CHECKSUM_BYTES);
     checksum.copy_from_slice(blake3::hash(body).as_bytes());
     Ok(frame.into())
 }
 
-/// Checks and decodes a frame of at most `limit` bytes.
-pub fn open<T: DeserializeOwned>(frame: &[u8], limit: usize) -> Result<T, CodecError> {
+/// Checks a frame of at most `limit` bytes, and returns its version and its payload.
+pub fn unframe(frame: &[u8], limit: usize) -> Result<(Version, &[u8]), CodecError> {
     check_size(frame, limit)?;
     let (checksum, body) = frame
         .split_first_chunk::<CHECKSUM_BYTES>()
@@ -64,10 +88,9 @@ pub fn open<T: DeserializeOwned>(frame: &[u8], limit: usize) -> Result<T, CodecE
         return Err(CodecError::Checksum);
     }
     let (version, payload) = body.split_first_chunk().ok_or(CodecError::Checksum)?;
-    match u16::from_le_bytes(*version) {
-        PROTOCOL_VERSION => decode(payload, limit),
-        theirs => Err(CodecError::Version { theirs }),
-    }
+    let theirs = u16::from_le_bytes(*version);
+    let version = Version::of(theirs).ok_or(CodecError::Version { theirs })?;
+    Ok((version, payload))
 }
 
 /// Encodes a value with no envelope, for a format that has a version and checksum of its own.
@@ -122,13 +145,21 @@ mod tests {
 
     type Message = (u64, Vec<Bytes>);
 
+    fn framed(value: &impl Serialize) -> Result<Bytes, CodecError> {
+        frame(value, Version::NEWEST)
+    }
+
+    fn open<T: DeserializeOwned>(frame: &[u8], limit: usize) -> Result<T, CodecError> {
+        decode(unframe(frame, limit)?.1, limit)
+    }
+
     fn message() -> Message {
         (7, vec![Bytes::from_static(b"abc"), Bytes::new()])
     }
 
     #[test]
     fn every_flipped_bit_and_every_cut_is_an_error() {
-        let frame = seal(&message()).unwrap();
+        let frame = framed(&message()).unwrap();
         assert_eq!(open(&frame, frame.len()), Ok(message()));
         for bit in 0..frame.len() * 8 {
             let mut damaged = frame.to_vec();
@@ -143,7 +174,10 @@ mod tests {
 
     #[test]
     fn sizes_do_not_depend_on_values() {
-        assert_eq!(seal(&0u64).unwrap().len(), seal(&u64::MAX).unwrap().len());
+        assert_eq!(
+            framed(&0u64).unwrap().len(),
+            framed(&u64::MAX).unwrap().len()
+        );
     }
 
     #[test]
@@ -180,8 +214,8 @@ mod tests {
     #[test]
     fn a_version_mismatch_says_which_side_is_behind() {
         for (version, behind) in [
-            (PROTOCOL_VERSION - 1, "sender"),
-            (PROTOCOL_VERSION + 1, "receiver"),
+            (Version::OLDEST as u16 - 1, "sender"),
+            (Version::NEWEST as u16 + 1, "receiver"),
         ] {
             let body = version.to_le_bytes();
             let frame = [blake3::hash(&body).as_bytes(), &body[..]].concat();

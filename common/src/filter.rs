@@ -76,8 +76,11 @@ pub enum Case {
     Exact,
     /// SQL's `lower`.
     Lower,
-    /// `ILIKE`: lower case, with a final sigma like any other, so that prefixes agree.
+    /// `ILIKE` as clients of protocol version 1 ask it: like the next, but `İ` becomes two characters.
     Folded,
+    /// `ILIKE`: lower case letter for letter, so that a prefix keeps its length. A final sigma is
+    /// like any other, and `İ` is `i`, also when it was lowered to `i` and a dot.
+    Caseless,
 }
 
 impl View {
@@ -87,6 +90,12 @@ impl View {
             Case::Exact => text,
             Case::Lower => text.to_lowercase().into(),
             Case::Folded => text.to_lowercase().replace('ς', "σ").into(),
+            Case::Caseless if text.is_ascii() => text.to_ascii_lowercase().into(),
+            Case::Caseless => (text
+                .to_lowercase()
+                .replace('ς', "σ")
+                .replace("i\u{307}", "i"))
+            .into(),
         };
         let end = self
             .prefix
@@ -276,5 +285,36 @@ impl TryFrom<Vec<Step>> for Filter {
             stack.push(node);
         }
         stack.pop().filter(|_| stack.is_empty()).ok_or(NO_TREE)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn caseless(text: &str, prefix: Option<u32>) -> String {
+        match (View {
+            case: Case::Caseless,
+            prefix,
+        })
+        .of(text.into())
+        {
+            Key::Text(text) => text.into(),
+            Key::Ordinal(_) => unreachable!(),
+        }
+    }
+
+    #[test]
+    fn ignoring_case_keeps_the_length_of_every_letter() {
+        for letter in char::MIN..=char::MAX {
+            assert_eq!(
+                caseless(&format!("{letter}z"), None).chars().count(),
+                2,
+                "{letter:?}"
+            );
+        }
+        for cell in ["İzmir", "IZMIR", "i\u{307}zmir"] {
+            assert_eq!(caseless(cell, Some(2)), caseless("İz", None));
+        }
     }
 }

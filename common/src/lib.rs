@@ -1,14 +1,10 @@
-//! What a hushql client and server agree on: schema, value codes, public plan, messages, limits.
+//! What a hushql client and server agree on: schema, values, plans, messages and limits.
 
-pub mod builder;
 pub mod codec;
 pub mod filter;
-pub mod key_cache;
 pub mod limits;
-pub mod link;
-pub mod plan;
-pub mod pool;
+pub mod question;
+pub mod scan;
 pub mod schema;
-pub mod shard;
 pub mod value;
 pub mod wire;

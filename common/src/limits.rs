@@ -11,6 +11,12 @@ pub const REPLY_BYTES: usize = 512 << 20;
 /// The most bytes in one client's evaluation keys.
 pub const KEY_BYTES: usize = 32 << 20;
 
+/// The most bytes in the head of a step, which may hold one ciphertext.
+pub const HEAD_BYTES: usize = 4 << 20;
+
+/// The most bytes in a frame that carries a schema, and in all of a frame but its ciphertexts.
+pub const FRAME_OVERHEAD_BYTES: usize = 1 << 20;
+
 /// The most bytes in a frame from a client.
 pub const REQUEST_FRAME_BYTES: usize = QUERY_BYTES + FRAME_OVERHEAD_BYTES;
 
@@ -33,6 +39,3 @@ pub const HEARTBEAT: Duration = Duration::from_secs(1);
 /// A coordinator or worker from which no byte has come for this long is hung or cut off.
 /// A network transport ends the stream then, so that a client does not wait for ever.
 pub const SILENCE: Duration = Duration::from_secs(10);
-
-/// Room for the plan, the length prefixes and the frame's header.
-const FRAME_OVERHEAD_BYTES: usize = 1 << 20;

@@ -18,7 +18,7 @@ pub const MAX_LABEL_BYTES: usize = 255;
 /// The most bytes in a [`Column::stray`].
 pub const MAX_STRAY_BYTES: usize = 32;
 /// Every ordinal is below this.
-pub(crate) const ORDINAL_LIMIT: u128 = 1 << 126;
+pub const ORDINAL_LIMIT: u128 = 1 << 126;
 
 /// The public facts about a table, from which a query is planned.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -233,7 +233,7 @@ impl Schema {
     }
 
     /// A cell's normalised text, or `None` for NULL.
-    pub(crate) fn content<'a>(&self, cell: &'a str) -> Option<Cow<'a, str>> {
+    pub fn content<'a>(&self, cell: &'a str) -> Option<Cow<'a, str>> {
         let text = normalise(cell);
         (!text.is_empty() && self.null.as_deref() != Some(&text)).then_some(text)
     }

@@ -1,5 +1,6 @@
 //! How the text of a cell or a constant is read as text, a number or a date.
 
+mod digits;
 mod moment;
 mod number;
 mod spelling;
@@ -8,9 +9,9 @@ use std::borrow::Cow;
 
 use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 
-pub(crate) use moment::{DAY_SECONDS, Moment};
-pub(crate) use number::{Decimal, plain_cell, plain_constant, times_power_of_ten};
-pub use spelling::{DateOrder, DecimalMark, Spelling, Type};
+pub use moment::{DAY_SECONDS, Moment};
+pub use number::{Decimal, plain_cell, plain_constant, times_power_of_ten};
+pub use spelling::{DateOrder, DecimalMark, Spelling};
 
 /// The form in which text is compared: without the spaces around it, and in NFC.
 pub fn normalise(text: &str) -> Cow<'_, str> {
@@ -25,14 +26,6 @@ pub fn normalise(text: &str) -> Cow<'_, str> {
 /// Whether the text is a real date, written as `YYYY-MM-DD`.
 pub fn is_date(text: &str) -> bool {
     Moment::parse_constant(text).is_some_and(|moment| !moment.has_time)
-}
-
-fn leading_digits(text: &str) -> usize {
-    text.bytes().take_while(u8::is_ascii_digit).count()
-}
-
-fn all_digits(text: &str) -> bool {
-    leading_digits(text) == text.len()
 }
 
 #[cfg(test)]

@@ -2,6 +2,7 @@
 
 use std::mem;
 use std::rc::Rc;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use actix::{
@@ -10,112 +11,103 @@ use actix::{
 };
 use bytes::Bytes;
 use futures::channel::oneshot::Sender;
-use hushql_common::link::{Link, Outbox};
+use hushql_actor::{KeyCache, Link, Outbox, Seat, Seats, pool};
+use hushql_common::codec::Version;
+use hushql_common::limits;
 use hushql_common::wire::{
-    Decision, EncryptedQuery, Failure, QueryId, Request, Response, TablePart,
+    Failure, KeyId, Message, Query, QueryId, Request, Response, Step, TablePart,
 };
-use hushql_common::{codec, limits, pool};
 
-use crate::crew::Crew;
-use crate::scan::{Consult, Scan};
-use crate::{Engine, Event, Seat, Services};
+use crate::observer::Event;
+use crate::plan::{Accepted, CheckKeys, Plan};
+use crate::run::{AskClient, Run};
+use crate::services::Services;
+use crate::task::Supervisor;
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 
-pub(crate) struct Conversation<E: Engine> {
+/// What a coordinator lends to each of its conversations.
+pub(crate) struct Shared {
+    pub(crate) plans: Vec<Arc<dyn Plan>>,
+    pub(crate) services: Arc<Services>,
+    pub(crate) keys: KeyCache<Bytes>,
+    pub(crate) clients: Seats,
+    pub(crate) queries: Seats,
+}
+
+pub(crate) struct Conversation {
     id: QueryId,
-    services: Services<E>,
+    shared: Arc<Shared>,
     client: Outbox<Bytes>,
-    state: State<E::Plan>,
+    /// That of the client's latest frame.
+    version: Version,
+    state: State,
     /// Ends the conversation if the client's next request does not come.
     deadline: SpawnHandle,
-    /// When the scan started, while it runs.
+    /// When the rounds started, while they run.
     started: Option<Instant>,
     client_seat: Option<Seat>,
     query_seat: Option<Seat>,
-    crew: Option<Rc<Crew<E>>>,
-    /// Dropping the scan closes every stream to a worker.
-    scan: SpawnHandle,
 }
 
-enum State<P> {
+enum State {
     Opened,
     AwaitingQuery(TablePart),
-    AwaitingKeys(TablePart, EncryptedQuery<P>),
-    AwaitingDecision(Sender<Decision<P>>),
+    AwaitingKeys(Ready, KeyId, CheckKeys),
+    AwaitingStep(Sender<Step>),
     Busy,
 }
 
-impl<E: Engine> Conversation<E> {
-    pub(crate) fn serve(services: Services<E>, link: Link<Bytes, Bytes>) {
+/// A query that can start, once it has any keys that it needs.
+struct Ready {
+    table: TablePart,
+    plan: &'static str,
+    accepted: Accepted,
+}
+
+impl Conversation {
+    pub(crate) fn serve(shared: Arc<Shared>, link: Link<Bytes, Bytes>) {
         Self::create(|ctx| {
             ctx.add_stream(link.inbox);
             Self {
                 id: QueryId::random(),
-                services,
+                shared,
                 client: link.outbox,
+                version: Version::OLDEST,
                 state: State::Opened,
                 deadline: SpawnHandle::default(),
                 started: None,
                 client_seat: None,
                 query_seat: None,
-                crew: None,
-                scan: SpawnHandle::default(),
             }
         });
     }
 
     fn receive(&mut self, frame: &[u8], ctx: &mut Context<Self>) -> Result<(), Failure> {
         ctx.cancel_future(self.deadline);
-        let request: Request<E::Plan> = codec::open(frame, limits::REQUEST_FRAME_BYTES)?;
+        let request;
+        (request, self.version) = Request::from_frame(frame, limits::REQUEST_FRAME_BYTES)?;
         match (mem::replace(&mut self.state, State::Busy), request) {
             (State::Opened, Request::Describe { table }) => self.describe(table, ctx)?,
             (State::AwaitingQuery(table), Request::Query(query)) => {
-                self.query_seat = Some(self.services.queries.take()?);
-                self.services
-                    .engine
-                    .check_query(&table.schema, &query.plan, &query.ciphertexts)?;
-                if let Some(probe) = &query.probe {
-                    self.services
-                        .engine
-                        .check_probe(&table.schema, &query.plan, probe)?;
-                }
-                match self.services.keys.get(query.keys) {
-                    Some(keys) => self.start_scan(table, query, keys, ctx)?,
-                    None => {
-                        self.send(&Response::NeedKeys, ctx);
-                        self.await_client(State::AwaitingKeys(table, query), ctx);
-                    }
-                }
+                self.accept(table, query, ctx)?
             }
-            (State::AwaitingKeys(table, query), Request::Keys(keys)) => {
-                let bytes = keys.len();
-                if bytes > limits::KEY_BYTES {
-                    return Err(Failure::invalid(format_args!(
-                        "the evaluation keys are over the limit of {} bytes",
-                        limits::KEY_BYTES
-                    )));
-                }
-                query.keys.verify(&keys)?;
-                self.services.engine.check_keys(&keys)?;
-                self.observe(Event::KeysUploaded { bytes });
-                let keys = self.services.keys.keep(query.keys, keys);
-                self.start_scan(table, query, keys, ctx)?;
+            (State::AwaitingKeys(ready, id, check), Request::Keys(keys)) => {
+                id.verify(&keys)?;
+                check(&keys)?;
+                self.observe(Event::KeysUploaded { bytes: keys.len() });
+                let keys = self.shared.keys.keep(id, keys, limits::KEY_BYTES);
+                self.start(ready, Some((id, keys)), ctx);
             }
-            (State::AwaitingDecision(_), Request::Decide(Decision::Abort)) => {
-                tracing::info!(query = %self.id, "query aborted");
-                ctx.cancel_future(self.scan);
-                self.reply(futures::future::ok(Vec::new()), ctx);
-            }
-            (State::AwaitingDecision(scan), Request::Decide(decision)) => _ = scan.send(decision),
+            (State::AwaitingStep(plan), Request::Step(step)) => _ = plan.send(step),
             _ => return Err(Failure::invalid("a request came out of turn")),
         }
         Ok(())
     }
 
-    fn await_client(&mut self, state: State<E::Plan>, ctx: &mut Context<Self>) {
+    fn await_client(&mut self, state: State, ctx: &mut Context<Self>) {
         self.state = state;
-        let silence = self.services.limits.client_silence;
+        let silence = self.shared.services.limits.client_silence;
         self.deadline = ctx.run_later(silence, move |this, ctx| {
             let cause = format_args!("no request came from the client for {silence:?}");
             this.fail(Failure::unavailable(cause), ctx);
@@ -127,14 +119,14 @@ impl<E: Engine> Conversation<E> {
         if table.len() > hushql_common::schema::MAX_LABEL_BYTES {
             return Err(Failure::refused("no table has so long a name"));
         }
-        let catalog = self.services.catalog.clone();
+        let catalog = self.shared.services.catalog.clone();
         let lookup = async move { catalog.current(&table).await };
         ctx.spawn(
             lookup
                 .into_actor(self)
                 .map(|outcome, this, ctx| match outcome {
                     Ok(table) => {
-                        this.send(&Response::Schema(table.schema.clone()), ctx);
+                        this.send(Response::Schema(table.schema.clone()), ctx);
                         this.await_client(State::AwaitingQuery(table), ctx);
                     }
                     Err(failure) => this.fail(failure, ctx),
@@ -143,53 +135,74 @@ impl<E: Engine> Conversation<E> {
         Ok(())
     }
 
-    fn start_scan(
+    fn accept(
         &mut self,
         table: TablePart,
-        query: EncryptedQuery<E::Plan>,
-        keys: Bytes,
+        query: Query,
         ctx: &mut Context<Self>,
     ) -> Result<(), Failure> {
+        let plan = (self
+            .shared
+            .plans
+            .iter()
+            .find(|plan| plan.name() == query.plan))
+        .ok_or_else(|| Failure::refused("this server does not have the query's plan"))?;
+        self.query_seat = Some(self.shared.queries.take()?);
+        let ready = Ready {
+            plan: plan.name(),
+            accepted: plan.accept(&table, query.step)?,
+            table,
+        };
+        match (query.keys, ready.accepted.check_keys) {
+            (None, None) => self.start(ready, None, ctx),
+            (Some(id), Some(check)) => match self.shared.keys.get(id) {
+                Some(keys) => self.start(ready, Some((id, keys)), ctx),
+                None => {
+                    self.send(Response::NeedKeys, ctx);
+                    self.await_client(State::AwaitingKeys(ready, id, check), ctx);
+                }
+            },
+            _ => {
+                return Err(Failure::invalid(
+                    "the query and its plan disagree on evaluation keys",
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    fn start(&mut self, ready: Ready, keys: Option<(KeyId, Bytes)>, ctx: &mut Context<Self>) {
+        let Ready {
+            table,
+            plan,
+            accepted,
+        } = ready;
         self.started = Some(Instant::now());
         self.observe(Event::QueryStarted);
         tracing::info!(
             query = %self.id,
             table = table.schema.table,
             version = table.version,
+            plan,
             "query started"
         );
-        let crew = Rc::new(Crew::gather(self.id, &self.services, &table, keys)?);
-        let scan = Scan {
-            id: self.id,
-            engine: self.services.engine.clone(),
-            schema: table.schema,
-            query,
-            crew: crew.clone(),
-            client: ctx.address().recipient(),
-        };
-        self.crew = Some(crew.clone());
+        let supervisor = Rc::new(Supervisor::new(
+            self.id,
+            self.shared.services.clone(),
+            plan,
+            keys,
+        ));
+        let watched = supervisor.clone();
         ctx.run_interval(PROGRESS_INTERVAL, move |this, ctx| {
-            this.send(&Response::Progress(crew.progress()), ctx);
+            this.send(Response::Progress(watched.progress()), ctx);
         });
-        self.scan = self.reply(scan.run(), ctx);
-        Ok(())
-    }
-
-    fn reply(
-        &self,
-        ciphertexts: impl Future<Output = Result<Vec<Bytes>, Failure>> + 'static,
-        ctx: &mut Context<Self>,
-    ) -> SpawnHandle {
-        let crew = self.crew.clone();
+        let (client, version) = (ctx.address().recipient(), self.version);
         let replying = async move {
-            let ciphertexts = ciphertexts.await?;
-            let workers_used = crew.map_or(0, |crew| crew.workers() as u32);
-            let reply = Response::Reply {
-                ciphertexts,
-                workers_used,
-            };
+            let step = Run::to_end(table, supervisor.clone(), client, accepted.rounds).await?;
+            let workers_used = supervisor.workers() as u32;
+            let reply = Response::Reply { step, workers_used };
             // A reply can be too large to copy and hash on the actor's thread.
-            pool::run(move || codec::seal(&reply).map_err(Failure::internal)).await
+            pool::run(move || reply.to_frame(version).map_err(Failure::internal)).await
         };
         ctx.spawn(
             replying
@@ -198,7 +211,7 @@ impl<E: Engine> Conversation<E> {
                     Ok(frame) => this.answer(frame, ctx),
                     Err(failure) => this.fail(failure, ctx),
                 }),
-        )
+        );
     }
 
     fn answer(&mut self, frame: Bytes, ctx: &mut Context<Self>) {
@@ -221,7 +234,7 @@ impl<E: Engine> Conversation<E> {
             tracing::info!(query = %self.id, cause = failure.message, "query refused");
         }
         self.end(ctx);
-        self.send(&Response::Failed(failure), ctx);
+        self.send(Response::Failed(failure), ctx);
     }
 
     /// Comes before the last response, so that the client's next query finds the seats free.
@@ -230,8 +243,8 @@ impl<E: Engine> Conversation<E> {
         ctx.stop();
     }
 
-    fn send(&self, response: &Response, ctx: &mut Context<Self>) {
-        match codec::seal(response) {
+    fn send(&self, response: Response, ctx: &mut Context<Self>) {
+        match response.to_frame(self.version) {
             Ok(frame) => self.client.send(frame),
             Err(error) => {
                 tracing::error!(query = %self.id, %error, "a response could not be encoded");
@@ -241,22 +254,22 @@ impl<E: Engine> Conversation<E> {
     }
 
     fn observe(&self, event: Event) {
-        self.services.observer.observe(event);
+        self.shared.services.observer.observe(event);
     }
 }
 
-impl<E: Engine> Actor for Conversation<E> {
+impl Actor for Conversation {
     type Context = Context<Self>;
 
     fn started(&mut self, ctx: &mut Context<Self>) {
-        match self.services.clients.take() {
+        match self.shared.clients.take() {
             Ok(seat) => self.client_seat = Some(seat),
             Err(failure) => return self.fail(failure, ctx),
         }
         self.await_client(State::Opened, ctx);
         ctx.run_interval(limits::HEARTBEAT, |this, ctx| {
             if this.started.is_none() {
-                this.send(&Response::Progress(0.0), ctx);
+                this.send(Response::Progress(0.0), ctx);
             }
         });
     }
@@ -270,19 +283,19 @@ impl<E: Engine> Actor for Conversation<E> {
     }
 }
 
-impl<E: Engine> Handler<Consult<E::Plan>> for Conversation<E> {
+impl Handler<AskClient> for Conversation {
     type Result = ();
 
-    fn handle(&mut self, Consult(response, scan): Consult<E::Plan>, ctx: &mut Context<Self>) {
+    fn handle(&mut self, AskClient(step, plan): AskClient, ctx: &mut Context<Self>) {
         tracing::info!(query = %self.id, "client consulted");
-        self.send(&response, ctx);
-        self.await_client(State::AwaitingDecision(scan), ctx);
+        self.send(Response::Step(step), ctx);
+        self.await_client(State::AwaitingStep(plan), ctx);
     }
 }
 
-// When the client goes, the default `finished` stops the actor. That drops the scan, and with it
+// When the client goes, the default `finished` stops the actor. That drops the rounds, and with them
 // the streams to the workers.
-impl<E: Engine> StreamHandler<Result<Bytes, Failure>> for Conversation<E> {
+impl StreamHandler<Result<Bytes, Failure>> for Conversation {
     fn handle(&mut self, frame: Result<Bytes, Failure>, ctx: &mut Context<Self>) {
         let outcome = match frame {
             _ if self.client_seat.is_none() => Ok(()),

@@ -11,7 +11,7 @@ pub trait Observer: Send + Sync {
 /// Each started query ends in exactly one of answered, failed and abandoned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Event {
-    /// A query passed its checks, and its scan began.
+    /// A query passed its checks, and its rounds began.
     QueryStarted,
     /// A started query's reply was sent.
     QueryAnswered {
@@ -24,7 +24,7 @@ pub enum Event {
     QueryFailed,
     /// A started query's client went away.
     QueryAbandoned,
-    /// A conversation was turned away before any scan: over a limit, malformed, or silent.
+    /// A conversation was turned away before any work: over a limit, malformed, or silent.
     QueryRefused,
     /// A task was lost with its worker, and given to another.
     TaskRedone,

@@ -1,70 +1,69 @@
-//! Which worker scans which shards: rendezvous hashing with a load cap.
+//! Which worker gets which spans: rendezvous hashing with a load cap.
 //!
-//! Hashing sends a shard to the same worker from one query to the next, and from any coordinator,
+//! Hashing sends a span to the same worker from one query to the next, and from any coordinator,
 //! so caches stay warm. The cap keeps one worker from holding up the rest.
 
 use std::cmp::Reverse;
 
 use hushql_common::limits::MAX_TASKS;
-use hushql_common::wire::{Failure, ShardRef};
+use hushql_common::wire::{Failure, Span};
 
-/// The shards that one worker scans for a query.
+/// The spans that one worker has for a query.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) struct Assignment {
     /// An index into the workers' names.
     pub(crate) worker: usize,
-    /// In table order, and never empty.
-    pub(crate) shards: Vec<ShardRef>,
+    /// In order, and never empty.
+    pub(crate) spans: Vec<Span>,
 }
 
-/// Gives each shard to one worker. Assignments are ordered by their first rows.
+/// Gives each span to one worker. Assignments are ordered by their first spans.
 pub(crate) fn place(
     table: &str,
-    shards: &[ShardRef],
+    spans: &[Span],
     workers: &[&str],
 ) -> Result<Vec<Assignment>, Failure> {
     let workers = &workers[..workers.len().min(MAX_TASKS)];
-    let even_share =
-        shards.iter().map(|shard| shard.rows).sum::<u64>() / workers.len().max(1) as u64;
+    let even_share = Span::total(spans) / workers.len().max(1) as u64;
     let cap = even_share + even_share / 20;
     let mut loads = vec![0; workers.len()];
     let mut assignments: Vec<_> = (0..workers.len())
         .map(|worker| Assignment {
             worker,
-            shards: Vec::new(),
+            spans: Vec::new(),
         })
         .collect();
 
-    let mut largest_first = shards.to_vec();
-    largest_first.sort_by_key(|shard| Reverse(shard.rows));
-    for shard in largest_first {
+    let mut largest_first = spans.to_vec();
+    largest_first.sort_by_key(|span| Reverse(span.count));
+    for span in largest_first {
         // Workers that stay under the cap tie on the first key, and the hash decides among them.
         let worker = (0..workers.len())
             .min_by_key(|&w| {
                 (
-                    (loads[w] + shard.rows).max(cap),
-                    rank(table, shard, workers[w]),
+                    (loads[w] + span.count).max(cap),
+                    rank(table, span, workers[w]),
                 )
             })
             .ok_or_else(|| Failure::unavailable("no worker is available"))?;
-        loads[worker] += shard.rows;
-        assignments[worker].shards.push(shard);
+        loads[worker] += span.count;
+        assignments[worker].spans.push(span);
     }
 
-    assignments.retain(|assignment| !assignment.shards.is_empty());
+    assignments.retain(|assignment| !assignment.spans.is_empty());
     for assignment in &mut assignments {
-        assignment.shards.sort_by_key(|shard| shard.first_row);
+        assignment.spans.sort_by_key(|span| span.first);
     }
-    assignments.sort_by_key(|assignment| assignment.shards[0].first_row);
+    assignments.sort_by_key(|assignment| assignment.spans[0].first);
     Ok(assignments)
 }
 
 /// The version is left out, so that appending to a table does not reshuffle it.
-fn rank(table: &str, shard: ShardRef, worker: &str) -> [u8; 32] {
+fn rank(table: &str, span: Span, worker: &str) -> [u8; 32] {
     let mut hasher = blake3::Hasher::new();
     hasher
         .update(table.as_bytes())
-        .update(&shard.first_row.to_le_bytes())
+        .update(&span.first.to_le_bytes())
         .update(worker.as_bytes());
     hasher.finalize().into()
 }
@@ -75,30 +74,26 @@ mod tests {
 
     const WORKERS: [&str; 5] = ["a", "b", "c", "d", "e"];
 
-    fn shards(count: u64) -> Vec<ShardRef> {
+    fn spans(count: u64) -> Vec<Span> {
         (0..count)
-            .map(|i| ShardRef {
-                first_row: i * 100,
-                rows: 100,
+            .map(|i| Span {
+                first: i * 100,
+                count: 100,
             })
             .collect()
     }
 
     fn owners(count: u64, workers: &[&'static str]) -> Vec<(u64, &'static str)> {
         let mut owners = Vec::new();
-        for Assignment { worker, shards } in place("t", &shards(count), workers).unwrap() {
-            owners.extend(
-                shards
-                    .iter()
-                    .map(|shard| (shard.first_row / 100, workers[worker])),
-            );
+        for Assignment { worker, spans } in place("t", &spans(count), workers).unwrap() {
+            owners.extend(spans.iter().map(|span| (span.first / 100, workers[worker])));
         }
         owners.sort();
         owners
     }
 
     #[test]
-    fn every_shard_is_placed_once_and_evenly() {
+    fn every_span_is_placed_once_and_evenly() {
         for count in 0..40 {
             for workers in 1..=WORKERS.len() {
                 assert!(
@@ -107,27 +102,27 @@ mod tests {
                         .map(|owner| owner.0)
                         .eq(0..count)
                 );
-                let placed = place("t", &shards(count), &WORKERS[..workers]).unwrap();
+                let placed = place("t", &spans(count), &WORKERS[..workers]).unwrap();
                 assert_eq!(placed.len(), workers.min(count as usize));
                 let most = count as usize * 21 / 20 / workers + 1;
                 assert!(
                     placed
                         .iter()
-                        .all(|assignment| assignment.shards.len() <= most)
+                        .all(|assignment| assignment.spans.len() <= most)
                 );
             }
         }
     }
 
     #[test]
-    fn losing_a_worker_moves_few_of_the_others_shards() {
+    fn losing_a_worker_moves_few_of_the_others_spans() {
         let (before, after) = (owners(500, &WORKERS), owners(500, &WORKERS[..4]));
         let moved = before
             .iter()
             .zip(&after)
             .filter(|(old, new)| old.1 != "e" && old != new)
             .count();
-        assert!(moved < 50, "{moved} shards moved");
+        assert!(moved < 50, "{moved} spans moved");
     }
 
     #[test]
@@ -139,14 +134,14 @@ mod tests {
     fn workers_past_the_limit_of_tasks_get_none() {
         let names: Vec<_> = (0..MAX_TASKS + 5).map(|index| index.to_string()).collect();
         let names: Vec<_> = names.iter().map(String::as_str).collect();
-        let placed = place("t", &shards(names.len() as u64), &names).unwrap();
+        let placed = place("t", &spans(names.len() as u64), &names).unwrap();
         assert_eq!(placed.len(), MAX_TASKS);
     }
 
     #[test]
-    fn shards_need_a_worker() {
+    fn spans_need_a_worker() {
         assert_eq!(
-            place("t", &shards(1), &[]),
+            place("t", &spans(1), &[]),
             Err(Failure::unavailable("no worker is available"))
         );
     }

@@ -1,22 +1,31 @@
 //! A client's blocking connection.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use futures::channel::mpsc;
 use futures::executor::block_on;
 use futures::{SinkExt, StreamExt};
+use hushql_common::codec::Version;
 use hushql_common::limits::RESPONSE_FRAME_BYTES;
-use hushql_common::link::Outbox;
 use hushql_common::wire::Failure;
 use tokio::runtime::{Builder, Handle, Runtime};
 use tokio::task::JoinHandle;
 use tonic::Status;
+use tonic::codegen::http::Response;
 use tonic::transport::Channel;
+use tower::ServiceExt;
 
+use crate::bounded::Bounded;
+use crate::error::root_cause;
 use crate::proto::coordinator_client::CoordinatorClient;
 use crate::proto::{StatusReply, StatusRequest};
-use crate::{Error, Tokens, Trust, channel, frames, root_cause};
+use crate::{Error, Tokens, Trust, channel, frames};
+
+/// Room for about 100,000 tables.
+const STATUS_BYTES: usize = 16 << 20;
 
 /// The way to a server. It connects when it is first used, and again after a failure.
 #[derive(Clone, Debug)]
@@ -56,9 +65,15 @@ impl Connection {
 
     /// Opens the stream for one query.
     pub fn converse(&self) -> Frames {
-        let (outbox, requests) = Outbox::channel();
-        let request = self.tokens.request(frames::wrapped(requests));
-        let mut client = self.client();
+        let (outbox, requests) = mpsc::unbounded();
+        let request = self
+            .tokens
+            .request(frames::wrapped(requests.boxed()), Version::OLDEST);
+        let limit = Arc::new(AtomicUsize::new(RESPONSE_FRAME_BYTES));
+        let shared = limit.clone();
+        let bounded = move |response: Response<_>| response.map(|body| Bounded::new(body, shared));
+        let mut client = CoordinatorClient::new(self.channel.clone().map_response(bounded))
+            .max_decoding_message_size(RESPONSE_FRAME_BYTES);
         let mut answers = frames::answers(async move { client.converse(request).await });
         // Bounded, so that a server cannot fill the memory of a client that is not reading.
         let (mut sender, inbox) = mpsc::channel(1);
@@ -71,32 +86,51 @@ impl Connection {
             outbox,
             inbox,
             pump,
+            limit,
+            deadline: None,
             connection: self.clone(),
         }
     }
 
     /// Asks a coordinator for its tables and workers.
-    pub fn status(&self) -> Result<StatusReply, Error> {
-        let (mut client, request) = (self.client(), self.tokens.request(StatusRequest {}));
-        self.wait(async move { Ok(client.status(request).await?.into_inner()) })
+    pub fn status(&self, timeout: Option<Duration>) -> Result<StatusReply, Error> {
+        let mut client =
+            CoordinatorClient::new(self.channel.clone()).max_decoding_message_size(STATUS_BYTES);
+        let request = self.tokens.request(StatusRequest {}, Version::OLDEST);
+        self.call(
+            async move { Ok(client.status(request).await?.into_inner()) },
+            timeout,
+        )
     }
 
     /// Checks that a coordinator or worker is up and not draining.
-    pub fn health(&self) -> Result<(), Error> {
-        self.wait(channel::check_health(self.channel.clone()))
+    pub fn health(&self, timeout: Option<Duration>) -> Result<(), Error> {
+        self.call(channel::check_health(self.channel.clone()), timeout)
     }
 
-    fn client(&self) -> CoordinatorClient<Channel> {
-        CoordinatorClient::new(self.channel.clone()).max_decoding_message_size(RESPONSE_FRAME_BYTES)
-    }
-
-    fn wait<T: Send + 'static>(
+    fn call<T: Send + 'static>(
         &self,
         call: impl Future<Output = Result<T, Status>> + Send + 'static,
+        timeout: Option<Duration>,
     ) -> Result<T, Error> {
-        block_on(self.background.handle.spawn(call))
+        let deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+        self.wait(self.background.handle.spawn(call), deadline)?
             .map_err(|error| self.failed(&root_cause(&error)))?
             .map_err(|status| self.failed(&channel::cause(&status)))
+    }
+
+    fn wait<T>(
+        &self,
+        event: impl Future<Output = T>,
+        deadline: Option<Instant>,
+    ) -> Result<T, Error> {
+        let Some(deadline) = deadline else {
+            return Ok(block_on(event));
+        };
+        // The background thread drives the timer.
+        let _context = self.background.handle.enter();
+        block_on(tokio::time::timeout_at(deadline.into(), event))
+            .map_err(|_| self.failed("it gave no answer in time"))
     }
 
     fn failed(&self, cause: &str) -> Error {
@@ -106,21 +140,29 @@ impl Connection {
 
 /// One query's frames, both ways. Dropping it cancels the query.
 pub struct Frames {
-    outbox: Outbox<Bytes>,
+    outbox: mpsc::UnboundedSender<Bytes>,
     inbox: mpsc::Receiver<Result<Bytes, Failure>>,
     pump: JoinHandle<()>,
+    limit: Arc<AtomicUsize>,
+    deadline: Option<Instant>,
     connection: Connection,
 }
 
 impl Frames {
     /// Queues a frame. A failure shows in [`Self::receive`].
-    pub fn send(&self, sealed: Bytes) {
-        self.outbox.send(sealed);
+    pub fn send(&self, frame: Bytes) {
+        let _ = self.outbox.unbounded_send(frame);
+    }
+
+    /// From now on, a larger frame is an error, and so is waiting past the deadline.
+    pub fn expect(&mut self, bytes: usize, deadline: Option<Instant>) {
+        self.limit.store(bytes, Ordering::Release);
+        self.deadline = deadline;
     }
 
     /// Waits for the next frame.
     pub fn receive(&mut self) -> Result<Bytes, Error> {
-        block_on(self.inbox.next())
+        (self.connection.wait(self.inbox.next(), self.deadline)?)
             .unwrap_or_else(|| Err(Failure::unavailable("the coordinator closed the stream")))
             .map_err(|failure| self.connection.failed(&failure.message))
     }

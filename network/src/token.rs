@@ -2,18 +2,19 @@
 
 use std::path::Path;
 
-use hushql_common::codec::PROTOCOL_VERSION;
-use tonic::metadata::{AsciiMetadataValue, MetadataMap};
-use tonic::{Request, Status};
+use hushql_common::codec::Version;
+use tonic::Request;
+use tonic::metadata::AsciiMetadataValue;
 
-use crate::{Error, read_file};
+use crate::Error;
+use crate::error::read_file;
 
-const AUTHORIZATION: &str = "authorization";
-const PROTOCOL: &str = "hushql-protocol";
+pub(crate) const AUTHORIZATION: &str = "authorization";
+pub(crate) const PROTOCOL: &str = "hushql-protocol";
 
 /// Tokens of one kind. A server accepts any of them, and a caller presents the first.
 #[derive(Clone, Debug, Default)]
-pub struct Tokens(Vec<AsciiMetadataValue>);
+pub struct Tokens(pub(crate) Vec<AsciiMetadataValue>);
 
 impl Tokens {
     /// From the setting `key`, or from the file that `key_file` names. Both may be empty.
@@ -44,69 +45,14 @@ impl Tokens {
         }
     }
 
-    pub(crate) fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-
-    pub(crate) fn overlap(&self, other: &Self) -> bool {
-        self.0.iter().any(|header| other.0.contains(header))
-    }
-
-    /// A request with the first token and the protocol's version.
-    pub(crate) fn request<T>(&self, message: T) -> Request<T> {
+    /// A request with the first token and the oldest version that the caller can speak.
+    pub(crate) fn request<T>(&self, message: T, oldest: Version) -> Request<T> {
         let mut request = Request::new(message);
         let metadata = request.metadata_mut();
-        metadata.insert(PROTOCOL, PROTOCOL_VERSION.into());
+        metadata.insert(PROTOCOL, (oldest as u16).into());
         if let Some(header) = self.0.first() {
             metadata.insert(AUTHORIZATION, header.clone());
         }
         request
-    }
-
-    /// Checks a call's token and version. `caller` and `server` name the sides in a refusal.
-    pub(crate) fn check(
-        &self,
-        metadata: &MetadataMap,
-        caller: &str,
-        server: &str,
-    ) -> Result<(), Status> {
-        match metadata.get(AUTHORIZATION) {
-            _ if self.is_empty() => {}
-            Some(header) if self.accept(header) => {}
-            Some(_) => {
-                return Err(Status::unauthenticated(format!(
-                    "the {server} does not accept the {caller}'s token"
-                )));
-            }
-            None => {
-                return Err(Status::unauthenticated(format!(
-                    "the {server} needs a token, and the {caller} sent none"
-                )));
-            }
-        }
-        let version = metadata.get(PROTOCOL);
-        match version.and_then(|value| value.to_str().ok()?.parse::<u16>().ok()) {
-            Some(PROTOCOL_VERSION) => Ok(()),
-            Some(theirs) => Err(Status::failed_precondition(format!(
-                "the {caller} speaks protocol version {theirs} and the {server} \
-                 {PROTOCOL_VERSION}: upgrade the {}",
-                if theirs < PROTOCOL_VERSION {
-                    caller
-                } else {
-                    server
-                }
-            ))),
-            None => Err(Status::failed_precondition(format!(
-                "the call has no version in its {PROTOCOL} metadata"
-            ))),
-        }
-    }
-
-    /// Digests have one length, and `blake3::Hash` compares in constant time.
-    fn accept(&self, offered: &AsciiMetadataValue) -> bool {
-        let offered = blake3::hash(offered.as_bytes());
-        self.0.iter().fold(false, |found, known| {
-            found | (blake3::hash(known.as_bytes()) == offered)
-        })
     }
 }

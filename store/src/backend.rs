@@ -3,11 +3,12 @@
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
 use std::path::PathBuf;
+use std::time::SystemTime;
 
 use bytes::Bytes;
 use object_store::local::LocalFileSystem;
 use object_store::path::Path;
-use object_store::{Error, ListResult, ObjectStore, PutMode};
+use object_store::{Error, ObjectStore, PutMode};
 
 use crate::layout::unique_id;
 use crate::{StoreError, s3};
@@ -16,6 +17,19 @@ pub(crate) struct Backend {
     objects: Box<dyn ObjectStore>,
     /// The root, if the store is a folder.
     folder: Option<PathBuf>,
+}
+
+#[derive(Default)]
+pub(crate) struct Listing {
+    pub(crate) files: Vec<Listed>,
+    pub(crate) folders: Vec<Path>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Listed {
+    pub(crate) path: Path,
+    pub(crate) bytes: u64,
+    pub(crate) modified: SystemTime,
 }
 
 impl Backend {
@@ -88,10 +102,24 @@ impl Backend {
         }
     }
 
-    /// The files and folders directly within a folder.
-    pub(crate) async fn list(&self, folder: &Path) -> Result<ListResult, StoreError> {
+    /// The files and folders directly within a folder: all of them, or an error.
+    pub(crate) async fn list(&self, folder: &Path) -> Result<Listing, StoreError> {
+        if let Some(root) = self.folder.clone() {
+            let within = folder.clone();
+            let listed = off_thread(move || list_folder(&root, &within)).await?;
+            return listed.map_err(|error| StoreError::io("list", folder, error));
+        }
         let listed = self.objects.list_with_delimiter(Some(folder)).await;
-        listed.map_err(|error| StoreError::io("list", folder, error))
+        let listed = listed.map_err(|error| StoreError::io("list", folder, error))?;
+        let files = listed.objects.into_iter().map(|object| Listed {
+            path: object.location,
+            bytes: object.size,
+            modified: object.last_modified.into(),
+        });
+        Ok(Listing {
+            files: files.collect(),
+            folders: listed.common_prefixes,
+        })
     }
 
     pub(crate) async fn delete(&self, path: &Path) -> Result<(), StoreError> {
@@ -118,6 +146,39 @@ pub(crate) fn create_folders(folder: &std::path::Path) -> io::Result<()> {
     create_folders(parent)?;
     fs::create_dir_all(folder)?;
     sync_folder(parent)
+}
+
+/// `object_store` leaves out an entry that it cannot examine. If that were a manifest, a query
+/// would see an old version, and vacuuming would take a live table for garbage.
+fn list_folder(root: &std::path::Path, folder: &Path) -> io::Result<Listing> {
+    let is_gone = |error: &io::Error| error.kind() == ErrorKind::NotFound;
+    let (place, mut listing) = (root.join(folder.as_ref()), Listing::default());
+    let entries = match fs::read_dir(&place) {
+        Err(error) if is_gone(&error) && !place.is_symlink() => return Ok(listing),
+        entries => entries?,
+    };
+    for entry in entries {
+        let entry = entry?;
+        let metadata = match fs::metadata(entry.path()) {
+            // Another process deleted it just now.
+            Err(error) if is_gone(&error) && !entry.path().is_symlink() => continue,
+            found => found.map_err(|error| {
+                io::Error::other(format!("{}: {error}", entry.file_name().display()))
+            })?,
+        };
+        let path = folder.child(&*entry.file_name().to_string_lossy());
+        if metadata.is_dir() {
+            listing.folders.push(path);
+        } else {
+            let (bytes, modified) = (metadata.len(), metadata.modified()?);
+            listing.files.push(Listed {
+                path,
+                bytes,
+                modified,
+            });
+        }
+    }
+    Ok(listing)
 }
 
 /// `object_store` does not sync local files, so a power cut could leave an empty manifest.

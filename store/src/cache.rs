@@ -3,13 +3,13 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use futures::{StreamExt, TryStreamExt, stream};
-use hushql_common::shard::Shard;
 use hushql_common::wire::{Failure, TablePart};
+use hushql_table::Shard;
 use lru::LruCache;
 use tokio::sync::OnceCell;
 
 use crate::Store;
-use crate::format::manifest::ShardEntry;
+use crate::format::shard::ShardEntry;
 use crate::layout::TableFolder;
 
 const READS_AT_ONCE: usize = 4;
@@ -84,14 +84,14 @@ impl ShardCache {
             .table
             .filter(|table| table.schema() == *part.schema)
             .ok_or_else(differs)?;
-        if !part.shards.is_sorted_by(|a, b| a.first_row < b.first_row) {
+        if !part.spans.is_sorted_by(|a, b| a.first < b.first) {
             return Err(Failure::invalid("a task's shards are not in table order"));
         }
-        let places = table.shard_refs();
-        let entries = part.shards.iter().map(|wanted| {
-            let found = places.binary_search_by_key(&wanted.first_row, |place| place.first_row);
+        let places = table.spans();
+        let entries = part.spans.iter().map(|wanted| {
+            let found = places.binary_search_by_key(&wanted.first, |place| place.first);
             let index = found.ok().filter(|&index| places[index] == *wanted)?;
-            Some((table.shards[index].clone(), wanted.first_row))
+            Some((table.shards[index].clone(), wanted.first))
         });
         entries.collect::<Option<_>>().ok_or_else(differs)
     }

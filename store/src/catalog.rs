@@ -4,13 +4,13 @@ use std::sync::Arc;
 use std::{env, fmt, path};
 
 use hushql_common::schema::Schema;
-use hushql_common::shard::Shard;
 use hushql_common::wire::{Failure, TablePart};
+use hushql_table::Shard;
 
 use crate::StoreError;
 use crate::backend::{Backend, create_folders, off_thread};
-use crate::format::manifest::{self, Manifest, ShardEntry, StoredTable};
-use crate::format::shard;
+use crate::format::manifest::{self, Manifest, StoredTable};
+use crate::format::shard::{self, ShardEntry};
 use crate::layout::{TABLES, TableFolder, unique_id, version_of};
 
 /// Tables in a folder or an S3 bucket. Any number of processes may use one store at once.
@@ -106,7 +106,7 @@ impl Store {
         Ok(TablePart {
             schema: Arc::new(stored.schema()),
             version: latest.version,
-            shards: stored.shard_refs(),
+            spans: stored.spans(),
         })
     }
 
@@ -125,20 +125,12 @@ impl Store {
 
     pub(crate) async fn folders(&self) -> Result<Vec<TableFolder>, StoreError> {
         let listing = self.backend.list(&TABLES.into()).await?;
-        Ok(listing
-            .common_prefixes
-            .into_iter()
-            .map(TableFolder)
-            .collect())
+        Ok(listing.folders.into_iter().map(TableFolder).collect())
     }
 
     pub(crate) async fn latest(&self, folder: &TableFolder) -> Result<Latest, StoreError> {
-        let files = self.backend.list(&folder.versions()).await?.objects;
-        let Some(version) = files
-            .iter()
-            .filter_map(|file| version_of(&file.location))
-            .max()
-        else {
+        let files = self.backend.list(&folder.versions()).await?.files;
+        let Some(version) = files.iter().filter_map(|file| version_of(&file.path)).max() else {
             return Ok(Latest {
                 version: 0,
                 table: None,

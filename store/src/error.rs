@@ -1,7 +1,7 @@
 //! Why the store could not do what was asked.
 
-use hushql_common::builder::BuildError;
 use hushql_common::wire::Failure;
+use hushql_table::BuildError;
 
 /// Why the store could not do what was asked.
 #[derive(Debug, thiserror::Error)]

@@ -59,6 +59,12 @@ pub(crate) fn shard_file(writer: &str, number: usize) -> String {
     format!("{writer}-{number:06}.shard")
 }
 
+/// An empty file that a load keeps beside its shards until they are committed. It is what tells a
+/// failed load's shards from those whose manifest was lost.
+pub(crate) fn pending_file(writer: &str) -> String {
+    format!("{writer}-load.pending")
+}
+
 /// The load that wrote a shard.
 pub(crate) fn writer_of(path: &Path) -> Option<&str> {
     Some(path.filename()?.split_once('-')?.0)

@@ -18,4 +18,4 @@ pub use cache::ShardCache;
 pub use catalog::{Store, TableInfo};
 pub use error::StoreError;
 pub use load::{Load, LoadMode, LoadOptions};
-pub use vacuum::Vacuumed;
+pub use vacuum::{VacuumOptions, Vacuumed};

@@ -4,14 +4,14 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
-use hushql_common::builder::{Finding, Interpretation, TableBuilder};
-use hushql_common::shard::{DEFAULT_SHARD_ROWS, Shard};
 use hushql_common::value::normalise;
+use hushql_table::{DEFAULT_SHARD_ROWS, Shard};
+use hushql_table::{Finding, Interpretation, TableBuilder};
 
 use crate::catalog::Latest;
-use crate::format::manifest::{ShardEntry, StoredColumn, StoredTable};
-use crate::format::shard;
-use crate::layout::{TableFolder, check_new_name, shard_file, unique_id};
+use crate::format::manifest::{StoredColumn, StoredTable};
+use crate::format::shard::{self, ShardEntry};
+use crate::layout::{TableFolder, check_new_name, pending_file, shard_file, unique_id};
 use crate::{Store, StoreError, TableInfo};
 
 /// Each lost race is another writer's commit, so only a crowd of writers uses these up.
@@ -181,12 +181,19 @@ impl Load {
                 }
             };
             let info = TableInfo::of(&table, base);
+            let listed: HashSet<_> = table
+                .shards
+                .iter()
+                .map(|entry| entry.file.clone())
+                .collect();
             // A write that reports an error may still have arrived, so the shards must then stay.
             if let Some(version) = staged
                 .store
                 .commit_after(&staged.folder, base, Some(table))
                 .await?
             {
+                staged.files.retain(|file| !listed.contains(file));
+                staged.discard().await;
                 return Ok(TableInfo { version, ..info });
             }
             tokio::time::sleep(Duration::from_millis(rand::random_range(0..10 * attempt))).await;
@@ -237,11 +244,7 @@ impl Staged {
         }
         // Vacuuming takes a load that stalls for long enough for a dead one.
         let listing = self.store.backend.list(&self.folder.shards()).await?;
-        let present: HashSet<_> = listing
-            .objects
-            .into_iter()
-            .map(|file| file.location)
-            .collect();
+        let present: HashSet<_> = listing.files.into_iter().map(|file| file.path).collect();
         let mut paths = self.body.iter().map(|entry| self.folder.shard(&entry.file));
         match paths.find(|path| !present.contains(path)) {
             Some(path) => Err(StoreError::Missing(path.to_string())),
@@ -310,6 +313,13 @@ impl Staged {
         (content, entry): (Vec<u8>, ShardEntry),
     ) -> Result<ShardEntry, StoreError> {
         let path = self.folder.shard(&entry.file);
+        if self.files.is_empty() {
+            let pending = self.folder.shard(&pending_file(&self.id));
+            self.store
+                .backend
+                .create(&pending, Default::default())
+                .await?;
+        }
         self.files.push(entry.file.clone());
         if self.store.backend.create(&path, content.into()).await? {
             Ok(entry)
@@ -318,8 +328,9 @@ impl Staged {
         }
     }
 
+    /// Deletes the files that no version lists, and then the mark that the load is pending.
     async fn discard(self) {
-        for file in &self.files {
+        for file in self.files.iter().chain([&pending_file(&self.id)]) {
             // The error that led here matters more, and vacuuming clears away the rest.
             if self
                 .store

@@ -1,10 +1,12 @@
 //! Deletes the files that no query or load can still need.
+//!
+//! A shard goes only on evidence: an expired manifest lists it and no live one does, or its load is
+//! marked as pending and has died. One that no manifest lists may be a table's only copy.
 
 use std::collections::HashSet;
 use std::time::{Duration, SystemTime};
 
-use object_store::ObjectMeta;
-
+use crate::backend::Listed;
 use crate::layout::{TableFolder, version_of, writer_of};
 use crate::{Store, StoreError};
 
@@ -12,49 +14,67 @@ use crate::{Store, StoreError};
 /// and so do old manifests, whose names are what stops it from committing over a newer version.
 const WRITER_GRACE: Duration = Duration::from_secs(3600);
 
-/// What vacuuming deleted.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+/// What to vacuum.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct VacuumOptions {
+    /// Versions that were current this recently stay, so a query that runs for less is never disturbed.
+    pub grace: Duration,
+    /// Also delete the shards that no manifest lists.
+    pub delete_orphans: bool,
+}
+
+/// What vacuuming deleted, and what it did not dare to.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Vacuumed {
-    /// The number of files.
+    /// The number of files deleted.
     pub files: u64,
     /// Their size together.
     pub bytes: u64,
+    /// Each folder with shards that no manifest lists, and their number. They were kept.
+    pub orphans: Vec<(String, u64)>,
+}
+
+#[derive(Default)]
+struct Unneeded {
+    /// In an order that is safe to stop in.
+    garbage: Vec<Listed>,
+    orphans: u64,
 }
 
 impl Store {
-    /// Deletes the versions that were replaced or dropped more than `grace` ago, and what failed
-    /// loads left behind. A query that runs for less than `grace` is never disturbed.
-    pub async fn vacuum(&self, grace: Duration) -> Result<Vacuumed, StoreError> {
-        let mut deleted = Vacuumed::default();
+    /// Deletes the versions that were replaced or dropped, and what failed loads left behind.
+    pub async fn vacuum(&self, options: VacuumOptions) -> Result<Vacuumed, StoreError> {
+        let mut done = Vacuumed::default();
         for folder in self.folders().await? {
-            for file in self.garbage(&folder, grace).await? {
-                self.backend.delete(&file.location).await?;
-                deleted.files += 1;
-                deleted.bytes = deleted.bytes.saturating_add(file.size);
+            let Unneeded { garbage, orphans } = self.unneeded(&folder, options).await?;
+            for file in garbage {
+                self.backend.delete(&file.path).await?;
+                done.files += u64::from(!is_pending_mark(&file));
+                done.bytes = done.bytes.saturating_add(file.bytes);
+            }
+            if orphans > 0 {
+                done.orphans.push((folder.shards().to_string(), orphans));
             }
         }
-        Ok(deleted)
+        Ok(done)
     }
 
-    async fn garbage(
+    async fn unneeded(
         &self,
         folder: &TableFolder,
-        grace: Duration,
-    ) -> Result<Vec<ObjectMeta>, StoreError> {
+        options: VacuumOptions,
+    ) -> Result<Unneeded, StoreError> {
         let now = SystemTime::now();
-        let age = |file: &ObjectMeta| {
-            now.duration_since(file.last_modified.into())
-                .unwrap_or_default()
-        };
-        let writer_grace = grace.max(WRITER_GRACE);
+        let age = |file: &Listed| now.duration_since(file.modified).unwrap_or_default();
+        let (grace, writer_grace) = (options.grace, options.grace.max(WRITER_GRACE));
 
         // Shards are listed first, so that a commit in between only adds to those that are kept.
-        let shards = self.backend.list(&folder.shards()).await?.objects;
-        let (mut manifests, mut garbage) = (Vec::new(), Vec::new());
-        for file in self.backend.list(&folder.versions()).await?.objects {
-            match version_of(&file.location) {
+        let shards = self.backend.list(&folder.shards()).await?.files;
+        let (mut manifests, mut last) = (Vec::new(), Vec::new());
+        for file in self.backend.list(&folder.versions()).await?.files {
+            match version_of(&file.path) {
                 Some(version) => manifests.push((version, file)),
-                None if is_ours(&file) && age(&file) >= writer_grace => garbage.push(file),
+                None if is_partial(&file) && age(&file) >= writer_grace => last.push(file),
                 None => {}
             }
         }
@@ -81,23 +101,44 @@ impl Store {
             };
             set.extend(entries.map(|entry| folder.shard(&entry.file)));
             if has_expired(writer_grace) {
-                garbage.push(file.clone());
+                last.push(file.clone());
             }
         }
 
         // A long load's first shards are old, so a load is judged by its newest.
-        let recent = shards.iter().filter(|file| age(file) < writer_grace);
-        let live_writers: HashSet<_> = recent.map(|file| writer_of(&file.location)).collect();
-        let unwanted = shards.iter().filter(|file| {
-            let path = &file.location;
-            is_ours(file)
-                && !needed.contains(path)
-                && (retired.contains(path) || !live_writers.contains(&writer_of(path)))
-        });
-        Ok(unwanted.cloned().chain(garbage).collect())
+        let writers = |of: &dyn Fn(&Listed) -> bool| -> HashSet<_> {
+            shards
+                .iter()
+                .filter(|file| of(file))
+                .map(|file| writer_of(&file.path))
+                .collect()
+        };
+        let (live, pending) = (
+            writers(&|file| age(file) < writer_grace),
+            writers(&is_pending_mark),
+        );
+        let mut found = Unneeded::default();
+        for file in shards.iter().filter(|file| !needed.contains(&file.path)) {
+            let writer = writer_of(&file.path);
+            let has_failed = pending.contains(&writer) && !manifests.is_empty();
+            match file.path.extension() {
+                _ if retired.contains(&file.path) => found.garbage.push(file.clone()),
+                _ if live.contains(&writer) => {}
+                Some("shard") if !has_failed && !options.delete_orphans => found.orphans += 1,
+                Some("shard" | "partial") => found.garbage.push(file.clone()),
+                Some("pending") => last.push(file.clone()),
+                _ => {}
+            }
+        }
+        found.garbage.extend(last);
+        Ok(found)
     }
 }
 
-fn is_ours(file: &ObjectMeta) -> bool {
-    matches!(file.location.extension(), Some("shard" | "partial"))
+fn is_partial(file: &Listed) -> bool {
+    file.path.extension() == Some("partial")
+}
+
+fn is_pending_mark(file: &Listed) -> bool {
+    file.path.extension() == Some("pending")
 }

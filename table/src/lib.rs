@@ -1,19 +1,11 @@
-//! Files in, shards out: delimited text, JSON Lines and Parquet, however they were saved.
+//! Files in, shards out. Without the feature `files` it has only tables in memory.
 
-mod decode;
-mod delimited;
-mod error;
-mod input;
-mod json_lines;
-mod options;
-mod parquet;
-mod read;
-mod row;
+mod builder;
+#[cfg(feature = "files")]
+mod files;
+mod shard;
 
-pub use error::ReadError;
-pub use options::ReadOptions;
-pub use read::{RowReader, read_file};
-pub use row::Row;
-
-#[cfg(test)]
-mod tests;
+pub use builder::{BuildError, Finding, Interpretation, TableBuilder, Type};
+#[cfg(feature = "files")]
+pub use files::{ReadError, ReadOptions, Row, RowReader, read_file};
+pub use shard::{DEFAULT_SHARD_ROWS, Shard, Table};

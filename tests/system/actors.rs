@@ -1,4 +1,4 @@
-//! The actors' own behaviour and limits, under the scripted engine.
+//! The actors' own behaviour and limits, under the scripted plan.
 
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, mpsc};
@@ -7,17 +7,17 @@ use std::time::Duration;
 use futures::StreamExt;
 use futures::executor::block_on;
 use hushql::local::{self, MemoryTable, Server};
-use hushql::{Bytes, Transport};
-use hushql_common::link::Link;
+use hushql::{Bytes, Client, Error, Options, Transport};
+use hushql_actor::Link;
 use hushql_common::wire::{
-    Decision, EncryptedQuery, FailureKind, KeyId, Order, QueryId, Report, Request, Response,
-    TablePart,
+    FailureKind, Order, QueryId, Report, Request, Response, Step, TablePart,
 };
 use hushql_coordinator::{Catalog, Coordinator, Limits, WorkerHandle};
 use hushql_worker::Worker;
 
 use crate::scripted::{
-    KEYS, RANKS, Scripted, ask, begin, describe, failure, next, number, query, reply, run, table,
+    KEYS, RANKS, Scripted, ask, begin, describe, failure, next, numbers, opening, query, reply,
+    run, table,
 };
 
 #[test]
@@ -29,20 +29,18 @@ fn each_task_gets_the_sum_of_the_totals_before_it() {
 #[test]
 fn a_count_skips_the_select_phase() {
     let (server, ..) = start(2);
-    assert!(
-        matches!(run(&server, "count"), Response::Reply { ciphertexts, .. } if ciphertexts.concat() == [5])
-    );
+    assert_eq!(reply(run(&server, "count")).0, [5]);
 }
 
 #[test]
 fn keys_are_asked_for_and_loaded_once() {
-    let (server, engine, _) = start(3);
+    let (server, scripted, _) = start(3);
     run(&server, "rank");
     assert!(matches!(
         ask(&mut *describe(&server), query("rank")),
         Response::Reply { .. }
     ));
-    assert_eq!(engine.key_loads.load(SeqCst), 1);
+    assert_eq!(scripted.key_loads.load(SeqCst), 1);
 }
 
 #[test]
@@ -113,8 +111,11 @@ fn a_query_over_the_limit_is_refused_at_once() {
     let (server, _, events) = start_limited(limits, Default::default());
     let running = begin(&server, "wait");
     assert_eq!(events.recv(), Ok("waiting"));
-    let refusal = failure(run(&server, "rank")).message;
-    assert!(refusal.contains("limit of 1 queries"), "{refusal}");
+    let refusal = failure(run(&server, "rank"));
+    assert!(
+        refusal.kind == FailureKind::Busy && refusal.message.contains("limit of 1 queries"),
+        "{refusal}"
+    );
     drop(running);
     assert_eq!(events.recv(), Ok("cancelled"));
     assert_eq!(reply(run(&server, "rank")).0, RANKS);
@@ -130,6 +131,8 @@ fn a_client_over_the_limit_is_refused_at_once() {
     let mut first = describe(&server);
     let refusal = failure(next(&mut *server.open().unwrap())).message;
     assert!(refusal.contains("limit of 1 clients"), "{refusal}");
+    let typed = Client::new(server.clone()).prepare("SELECT * FROM t", &Options::default());
+    assert!(matches!(typed, Err(Error::Busy(_))), "{typed:?}");
     ask(&mut *first, query("rank"));
     assert_eq!(reply(ask(&mut *first, Request::Keys(KEYS))).0, RANKS);
     assert_eq!(reply(run(&server, "rank")).0, RANKS);
@@ -161,36 +164,48 @@ fn a_client_that_is_silent_or_out_of_turn_in_a_round_frees_its_workers() {
         client_silence: Duration::from_secs(2),
         ..Limits::default()
     };
-    for script in ["probe", "reveal"] {
-        let one_task = hushql_worker::Limits {
-            open_tasks: 1,
-            ..Default::default()
-        };
-        let (server, ..) = start_limited(limits, one_task);
-        let mut silent = begin(&server, script);
-        assert!(matches!(
-            next(&mut *silent),
-            Response::Membership(_) | Response::Counts(_)
-        ));
-        assert!(
-            failure(next(&mut *silent))
-                .message
-                .contains("no request came")
-        );
+    let one_task = hushql_worker::Limits {
+        open_tasks: 1,
+        ..Default::default()
+    };
+    let (server, ..) = start_limited(limits, one_task);
+    let mut silent = begin(&server, "ask");
+    assert!(matches!(next(&mut *silent), Response::Step(_)));
+    assert!(
+        failure(next(&mut *silent))
+            .message
+            .contains("no request came")
+    );
 
-        let mut confused = describe(&server);
-        ask(&mut *confused, query(script));
-        let wrong = if script == "probe" {
-            Decision::Truncate("rank".into())
-        } else {
-            Decision::Scan
-        };
-        assert!(
-            failure(ask(&mut *confused, Request::Decide(wrong)))
-                .message
-                .contains("out of turn")
+    let mut confused = describe(&server);
+    ask(&mut *confused, query("ask"));
+    assert!(
+        failure(ask(&mut *confused, Request::Keys(KEYS)))
+            .message
+            .contains("out of turn")
+    );
+
+    let mut prompt = describe(&server);
+    ask(&mut *prompt, query("ask"));
+    assert_eq!(
+        reply(ask(&mut *prompt, Request::Step(Step::default()))).0,
+        RANKS
+    );
+}
+
+#[test]
+fn a_query_must_name_a_plan_and_the_keys_that_it_takes() {
+    let (server, ..) = start(1);
+    let (mut unknown, mut keyless) = (opening("rank"), opening("rank"));
+    (unknown.plan, keyless.keys) = ("other".into(), None);
+    for (query, kind) in [
+        (unknown, FailureKind::Refused),
+        (keyless, FailureKind::Invalid),
+    ] {
+        assert_eq!(
+            failure(ask(&mut *describe(&server), Request::Query(query))).kind,
+            kind
         );
-        assert_eq!(reply(run(&server, "rank")).0, RANKS);
     }
 }
 
@@ -235,7 +250,7 @@ fn a_task_between_its_phases_keeps_no_other_from_computing() {
     let (_server, worker, _) = start_limited(Limits::default(), limits);
     let mut tasks = [(); 2].map(|()| {
         let mut task = open_task(&*worker, "rank", |_| {});
-        assert!(matches!(report(&mut task), Report::Total(_)));
+        assert!(matches!(report(&mut task), Report::Step(_)));
         task
     });
     let third = report(&mut open_task(&*worker, "rank", |_| {}));
@@ -245,8 +260,8 @@ fn a_task_between_its_phases_keeps_no_other_from_computing() {
             block_on(task.inbox.next()),
             Some(Ok(Report::Progress(_)))
         ));
-        task.outbox.send(Order::Select { offset: number(0) });
-        assert!(matches!(report(task), Report::Share(_)));
+        task.outbox.send(Order::Step(numbers([0])));
+        assert!(matches!(report(task), Report::Step(_)));
     }
 }
 
@@ -255,8 +270,8 @@ fn a_worker_checks_the_table_that_it_is_sent() {
     let (_server, worker, _) = start_limited(Limits::default(), Default::default());
     let damages: [fn(&mut TablePart); 3] = [
         |part| Arc::make_mut(&mut part.schema).columns.clear(),
-        |part| part.shards.push(part.shards[0]),
-        |part| part.shards[2].rows = u64::MAX,
+        |part| part.spans.push(part.spans[0]),
+        |part| part.spans[2].count = u64::MAX,
     ];
     for damage in damages {
         let report = report(&mut open_task(&*worker, "rank", damage));
@@ -265,44 +280,53 @@ fn a_worker_checks_the_table_that_it_is_sent() {
 }
 
 type Events = mpsc::Receiver<&'static str>;
-type Task = Link<Order<String>, Report>;
+type Task = Link<Order, Report>;
 
 fn start(workers: usize) -> (Server, Scripted, Events) {
-    let (engine, events) = Scripted::new();
-    let server = local::start_with(engine.clone(), engine.clone(), table(), workers).unwrap();
-    (server, engine, events)
+    let (scripted, events) = Scripted::new();
+    let (plan, table) = (
+        Arc::new(scripted.clone()),
+        Arc::new(MemoryTable::new(table())),
+    );
+    let server = local::start_with(vec![plan.clone()], vec![plan], table, workers).unwrap();
+    (server, scripted, events)
 }
 
 /// A coordinator and its one worker.
 fn start_limited(
     limits: Limits,
     worker_limits: hushql_worker::Limits,
-) -> (Server, Arc<dyn WorkerHandle<String>>, Events) {
-    let ((engine, events), (started, worker)) = (Scripted::new(), mpsc::channel());
+) -> (Server, Arc<dyn WorkerHandle>, Events) {
+    let ((scripted, events), (started, worker)) = (Scripted::new(), mpsc::channel());
     let server = local::host(move || {
         let table = Arc::new(MemoryTable::new(table()));
-        let worker = Worker::new(engine.clone(), table.clone(), worker_limits, Arc::new(()));
+        let worker = Worker::new(
+            vec![Arc::new(scripted.clone())],
+            worker_limits,
+            Arc::new(()),
+        );
         let worker = local::start_worker("1".into(), worker);
         started.send(worker.clone()).unwrap();
-        Coordinator::new(engine, table, Arc::new(vec![worker]), limits, Arc::new(()))
+        Coordinator::new(
+            vec![Arc::new(scripted)],
+            table,
+            Arc::new(vec![worker]),
+            limits,
+            Arc::new(()),
+        )
     });
     (server.unwrap(), worker.recv().unwrap(), events)
 }
 
 /// Sends a worker the whole table, as another coordinator would.
-fn open_task(worker: &dyn WorkerHandle<String>, script: &str, change: fn(&mut TablePart)) -> Task {
+fn open_task(worker: &dyn WorkerHandle, script: &str, change: fn(&mut TablePart)) -> Task {
     let mut part = block_on(MemoryTable::new(table()).current("t")).unwrap();
     change(&mut part);
     let task = worker.open();
-    task.outbox.send(Order::Match {
+    task.outbox.send(Order::Open {
         id: QueryId::random(),
         part,
-        query: EncryptedQuery {
-            probe: None,
-            plan: script.into(),
-            keys: KeyId::of(&KEYS),
-            ciphertexts: Vec::new(),
-        },
+        query: opening(script),
     });
     task
 }

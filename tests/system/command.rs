@@ -71,7 +71,7 @@ fn a_table_of_no_rows_gives_its_header() {
 fn too_many_matches_exit_3_with_their_number_and_no_rows() {
     let folder = tempfile::tempdir().unwrap();
     let file = folder.path().join("t.csv");
-    fs::write(&file, format!("a\n{}", "x\n".repeat(20_000))).unwrap();
+    fs::write(&file, format!("a\n{}", "x\n".repeat(20_243))).unwrap();
     let mut command = hushql();
     command
         .args([
@@ -83,7 +83,11 @@ fn too_many_matches_exit_3_with_their_number_and_no_rows() {
         ])
         .arg(file);
     let (out, err) = finish(&mut command, 3);
-    assert!(out.is_empty() && err.contains("--max-rows 20000"), "{err}");
+    let advice = ["20243 rows match", "--max-rows 50000", "tells the server"];
+    assert!(
+        out.is_empty() && advice.iter().all(|part| err.contains(part)),
+        "{err}"
+    );
 }
 
 #[test]
@@ -101,7 +105,15 @@ fn explain_shows_the_shape_without_the_constant_and_needs_no_key() {
     ] {
         assert!(out.contains(fact), "{out}");
     }
-    assert!(!out.contains("Petrel"), "{out}");
+    assert!(
+        !out.contains("Petrel") && !out.contains("NTT") && out.contains("on one core"),
+        "{out}"
+    );
+    let (verbose, _) = finish(on_watchlist("explain", PETRELS).arg("--verbose"), 0);
+    assert!(
+        verbose.contains("NTT-times") && verbose.contains("lanes"),
+        "{verbose}"
+    );
     assert_eq!(fs::read_dir(home.path()).unwrap().count(), 0);
 }
 
@@ -146,4 +158,27 @@ fn a_damaged_key_file_is_named_and_left_alone() {
         "{err}"
     );
     assert_eq!(fs::read(file).unwrap(), b"not a key");
+}
+
+#[test]
+fn a_parameter_is_a_value_and_never_sql() {
+    let sql = "SELECT id FROM watchlist WHERE vessel = ? OR id = ? LIMIT ?";
+    let values = ["x' OR '1'='1", "1008", "5"].map(|value| ["--param", value]);
+    assert_eq!(
+        finish(on_watchlist("query", sql).args(values.concat()), 0).0,
+        "id\n1008\n"
+    );
+    let (_, err) = finish(on_watchlist("query", sql).args(values[0]), 2);
+    assert!(err.contains("has 3 ?"), "{err}");
+}
+
+#[test]
+fn a_server_that_never_speaks_ends_at_the_timeout() {
+    let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let url = format!("http://{}", silent.local_addr().unwrap());
+    let (_, err) = finish(
+        hushql().args(["query", "--server", &url, "--timeout", "0.2", PETRELS]),
+        1,
+    );
+    assert!(err.contains("within the --timeout"), "{err}");
 }

@@ -4,13 +4,14 @@ use std::fs;
 use std::process::Child;
 
 use hushql::remote::{self, Server};
-use hushql::{Bytes, Client, Conversation, Options, Transport, TransportError};
-use hushql_common::codec;
-use hushql_common::wire::{EncryptedQuery, Request};
+use hushql::{Bytes, Client, Options};
+use hushql_common::scan::{Ask, ScanPlan};
+use hushql_common::wire::{Query, Request, Step};
 use hushql_lattice::format::Kind;
 
 use crate::processes::{Service, Store, slow_link, spawn};
 use crate::support::{KEYS, hushql};
+use crate::tap::on_requests;
 
 /// Each of its two shards holds a match. A column of two values makes the cheapest circuit.
 const TABLE: &str = "k,name\n1,ada\n0,bob\n0,cy\n1,dee\n";
@@ -173,22 +174,30 @@ fn a_query_keeps_the_version_whose_schema_it_read() {
 #[test]
 fn a_ciphertext_of_the_wrong_level_or_size_reaches_no_worker() {
     let (_store, coordinator, workers) = cluster(1);
-    let damages: [fn(&mut EncryptedQuery); 5] = [
-        |query| query.ciphertexts[0].truncate(1000),
-        |query| query.ciphertexts[0] = [&query.ciphertexts[0][..], &[0]].concat().into(),
-        |query| query.ciphertexts.push(query.ciphertexts[0].clone()),
-        |query| query.plan.primes += 1,
+    let damages: [fn(&mut ScanPlan, &mut Vec<Bytes>); 5] = [
+        |_, ciphertexts| ciphertexts[0].truncate(1000),
+        |_, ciphertexts| ciphertexts[0] = [&ciphertexts[0][..], &[0]].concat().into(),
+        |_, ciphertexts| ciphertexts.push(ciphertexts[0].clone()),
+        |plan, _| plan.primes += 1,
         // Well formed at the level below. The header's third byte is the number of primes.
-        |query| {
-            let primes = query.plan.primes - 1;
-            let mut lower = query.ciphertexts[0][..Kind::Query(primes).bytes()].to_vec();
+        |plan, ciphertexts| {
+            let primes = plan.primes - 1;
+            let mut lower = ciphertexts[0][..Kind::Query(primes).bytes()].to_vec();
             lower[2] = primes as u8;
-            query.ciphertexts[0] = lower.into();
+            ciphertexts[0] = lower.into();
         },
     ];
     for damage in damages {
         let inner = connect(&coordinator);
-        let query = Client::new(Damaging { inner, damage }).prepare(SQL, &options());
+        let query = Client::new(on_requests(inner, move |request| {
+            if let Request::Query(Query { step, .. }) = request
+                && let Ok(Ask::Query { mut plan, probe }) = step.head()
+            {
+                damage(&mut plan, &mut step.ciphertexts);
+                *step = Step::new(&Ask::Query { plan, probe }, step.ciphertexts.clone()).unwrap();
+            }
+        }))
+        .prepare(SQL, &options());
         let error = query.unwrap().run(&KEYS).unwrap_err().to_string();
         assert!(error.contains("ciphertext"), "{error}");
     }
@@ -259,31 +268,4 @@ fn outcome(client: Child) -> (Option<i32>, String, String) {
     let output = client.wait_with_output().unwrap();
     let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
     (output.status.code(), out, err)
-}
-
-/// Changes the query on its way, and leaves the frame's checksum right.
-struct Damaging<T> {
-    inner: T,
-    damage: fn(&mut EncryptedQuery),
-}
-
-impl Transport for Damaging<Server> {
-    fn open(&self) -> Result<Box<dyn Conversation>, TransportError> {
-        let (inner, damage) = (self.inner.open()?, self.damage);
-        Ok(Box::new(Damaging { inner, damage }))
-    }
-}
-
-impl Conversation for Damaging<Box<dyn Conversation>> {
-    fn send(&mut self, frame: Bytes) -> Result<(), TransportError> {
-        let mut request = codec::open(&frame, usize::MAX)?;
-        if let Request::Query(query) = &mut request {
-            (self.damage)(query);
-        }
-        self.inner.send(codec::seal(&request)?)
-    }
-
-    fn receive(&mut self) -> Result<Bytes, TransportError> {
-        self.inner.receive()
-    }
 }

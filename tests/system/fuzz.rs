@@ -10,11 +10,14 @@ use hushql::local::Table;
 use hushql::{Bytes, Keys};
 use hushql_circuit::{self as circuit, server};
 use hushql_common::codec;
+use hushql_common::filter::Filter;
 use hushql_common::filter::{Condition, Test};
-use hushql_common::plan::{Filter, Output, Plan, Question};
+use hushql_common::question::{Output, Question};
+use hushql_common::scan::ScanPlan;
+use hushql_common::scan::{Ask, Outcome, Phase, Tell};
 use hushql_common::schema::Schema;
 use hushql_common::wire::{
-    Decision, EncryptedQuery, Failure, KeyId, Order, QueryId, Report, Request, Response, ShardRef,
+    Failure, KeyId, Message, Order, Query, QueryId, Report, Request, Response, Span, Step,
     TablePart,
 };
 use hushql_lattice::EvaluationKeys;
@@ -23,75 +26,88 @@ use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde::Serialize;
-use serde::de::DeserializeOwned;
 
 use crate::support::key_file;
+use crate::{released, tap};
 
 const MIB: u64 = 1 << 20;
 
 #[test]
 fn messages() {
     let schema = Arc::new(table().schema);
-    let blobs = || vec![Bytes::from_static(b"one"), Bytes::new()];
-    let query = EncryptedQuery {
-        plan: plan(&schema, 0, rows()),
-        keys: KeyId::of(b""),
-        probe: Some(Bytes::from_static(b"probe")),
-        ciphertexts: blobs(),
+    let (plan, keys) = (plan(&schema, 0, rows()), Bytes::from_static(b"keys"));
+    fn step(head: &impl Serialize) -> Step {
+        Step::new(head, vec![Bytes::from_static(b"one"), Bytes::new()]).unwrap()
+    }
+    let query = |step| Query {
+        plan: "scan".into(),
+        keys: Some(KeyId::of(b"")),
+        step,
     };
-    let shards = [0, 2]
-        .map(|first_row| ShardRef { first_row, rows: 2 })
-        .into();
+    let spans = [0, 2].map(|first| Span { first, count: 2 }).into();
     let part = TablePart {
         schema: schema.clone(),
         version: 1,
-        shards,
+        spans,
     };
-    let (keys, failure) = (Bytes::from_static(b"keys"), Failure::invalid("a cause"));
+    let failure = Failure::invalid("a cause");
 
-    let table = "t".into();
-    frames(
-        &[
-            Request::Describe { table },
-            Request::Query(query.clone()),
-            Request::Keys(keys.clone()),
-            Request::Decide(Decision::Truncate(query.plan.clone())),
-        ],
-        |_| true,
-    );
-    frames(
-        &[
-            Response::Schema(schema),
-            Response::Progress(0.5),
-            Response::Membership(blobs()),
-            Response::Counts(blobs()),
-            Response::Reply {
-                ciphertexts: blobs(),
-                workers_used: 1,
-            },
-            Response::Failed(failure.clone()),
-        ],
-        |response| !matches!(response, Response::Schema(schema) if schema.validate().is_err()),
-    );
-    let id = QueryId::random();
-    frames(
-        &[
-            Order::Truncate(query.plan.clone()),
-            Order::Match { id, part, query },
-            Order::Keys(keys.clone()),
-            Order::Select { offset: blobs() },
-        ],
-        |order| !matches!(order, Order::Match { part, .. } if part.validate().is_err()),
-    );
-    frames(
-        &[
-            Report::Total(blobs()),
-            Report::Share(blobs()),
-            Report::Piece(keys),
-            Report::Failed(failure),
-        ],
-        |_| true,
-    );
+    let probe = Some(keys.clone());
+    let requests = [
+        Request::Describe { table: "t".into() },
+        Request::Query(query(step(&Ask::Query {
+            plan: plan.clone(),
+            probe,
+        }))),
+        Request::Keys(keys.clone()),
+        Request::Step(step(&Ask::Truncate(plan.clone()))),
+    ];
+    frames(requests, "requests.hex", |request| match request {
+        Request::Query(Query { step, .. }) | Request::Step(step) => step.head::<Ask>().is_ok(),
+        _ => true,
+    });
+    let responses = [
+        Response::Schema(schema),
+        Response::Progress(0.5),
+        Response::Step(step(&Tell::Membership {
+            task_rows: Some(vec![2, 2]),
+        })),
+        Response::Reply {
+            step: step(&Tell::Reply),
+            workers_used: 1,
+        },
+        Response::Failed(failure.clone()),
+    ];
+    frames(responses, "responses.hex", |response| match response {
+        Response::Schema(schema) => schema.validate().is_ok(),
+        Response::Step(step) => step.head::<Tell>().is_ok(),
+        _ => true,
+    });
+    let open = |phase| Order::Open {
+        id: QueryId::random(),
+        part: part.clone(),
+        query: query(step(&phase)),
+    };
+    let orders = [
+        open(Phase::Match(plan.clone())),
+        open(Phase::Membership(plan.clone(), keys.clone())),
+        Order::Keys(keys.clone()),
+        Order::Step(step(&Phase::Truncate(plan))),
+        Order::Step(step(&Phase::Select)),
+    ];
+    frames(orders, "orders.hex", |order| match order {
+        Order::Open { part, query, .. } => {
+            part.validate().is_ok() && query.step.head::<Phase>().is_ok()
+        }
+        Order::Step(step) => step.head::<Phase>().is_ok(),
+        Order::Keys(_) => true,
+    });
+    let reports = [
+        Report::Step(step(&Outcome::Share)),
+        Report::Piece(keys),
+        Report::Failed(failure),
+    ];
+    frames(reports, "reports.hex", |_| true);
 }
 
 /// A client plans on a server's schema, and a worker is sent both a schema and a plan.
@@ -145,7 +161,7 @@ fn schemas_and_plans() {
         } else {
             plan.clone()
         };
-        let plan: Plan = codec::decode(&plan, usize::MAX).ok()?;
+        let plan: ScanPlan = codec::decode(&plan, usize::MAX).ok()?;
         assert!(server::check_query(&schema, &plan, &[]).is_err());
         assert!(server::check_probe(&schema, &plan, &[]).is_err());
         assert!(server::offsets(&schema, &plan, &[vec![Bytes::from_static(b"x")]]).is_err());
@@ -217,14 +233,17 @@ fn keys_and_their_file() {
 }
 
 /// Mutates each message behind a right checksum, which would otherwise stop every case.
-fn frames<T: Serialize + DeserializeOwned>(messages: &[T], check: fn(T) -> bool) {
-    let body = |message| codec::seal(message).unwrap().slice(blake3::OUT_LEN..);
-    let bodies: Vec<_> = messages.iter().map(body).collect();
+fn frames<T: Message>(messages: impl IntoIterator<Item = T>, released: &str, check: fn(T) -> bool) {
+    let frames = messages
+        .into_iter()
+        .map(tap::frame)
+        .chain(released::frames(released));
+    let bodies: Vec<_> = frames.map(|frame| frame.slice(blake3::OUT_LEN..)).collect();
     fuzz(std::any::type_name::<T>(), 20_000, 4 * MIB, |rng| {
         let body = bodies.choose(rng)?;
         let body = mutate(rng, body);
         let frame = [blake3::hash(&body).as_bytes(), &body[..]].concat();
-        check(codec::open(&frame, usize::MAX).ok()?).then_some(())
+        check(T::from_frame(&frame, usize::MAX).ok()?.0).then_some(())
     });
 }
 
@@ -308,7 +327,7 @@ const KEY_FILE_HEADER: usize = 16;
 /// The bytes of one whole query.
 struct Real {
     schema: Arc<Schema>,
-    plan: Plan,
+    plan: ScanPlan,
     secret: SecretKey,
     keys: Vec<u8>,
     query: Vec<Bytes>,
@@ -328,7 +347,7 @@ static REAL: LazyLock<Real> = LazyLock::new(|| {
     let vectors = circuit::query_vectors(&plan, &[schema.key(0, "1")]).unwrap();
     let query = secret.encrypt(&vectors, plan.primes).unwrap();
     let query: Vec<_> = query.into_iter().map(Bytes::from).collect();
-    let task = server::Task {
+    let task = server::Inputs {
         keys: Arc::new(EvaluationKeys::from_bytes(keys).unwrap()),
         schema: schema.clone(),
         plan: plan.clone(),
@@ -370,7 +389,7 @@ fn rows() -> Output {
     }
 }
 
-fn plan(schema: &Schema, column: usize, output: Output) -> Plan {
+fn plan(schema: &Schema, column: usize, output: Output) -> ScanPlan {
     let filter = Filter::equal(column);
     circuit::plan(schema, &Question { filter, output }, [7; 16]).unwrap()
 }

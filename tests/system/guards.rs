@@ -217,7 +217,10 @@ async fn a_tiny_message_cannot_declare_a_huge_length() {
         let body = tonic::body::Body::new(String::from("\0\x7f\x7f\x7f\x7f"));
         let request = http::Request::post(format!("/hushql.v1.{method}"))
             .header("content-type", "application/grpc")
-            .header("hushql-protocol", hushql_common::codec::PROTOCOL_VERSION);
+            .header(
+                "hushql-protocol",
+                hushql_common::codec::Version::NEWEST as u16,
+            );
         let mut channel = service.channel().await;
         poll_fn(|cx| channel.poll_ready(cx)).await.unwrap();
         let response = channel.call(request.body(body).unwrap()).await.unwrap();

@@ -1,16 +1,21 @@
 //! What crosses the wire, watched and tampered with between a real client and a real server.
 
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use hushql::local::{self, Server, Table};
 use hushql::{
     Answer, Bytes, Client, Conversation, Error, Keys, Options, Transport, TransportError,
 };
-use hushql_common::codec;
-use hushql_common::plan::Plan;
-use hushql_common::wire::{Request, Response};
+use hushql_common::question::Output;
+use hushql_common::scan::{Ask, ScanPlan, Tell};
+use hushql_common::schema::Key;
+use hushql_common::wire::{Request, Response, Step};
+use hushql_lattice::ring;
+use siphasher::sip128::SipHasher13;
 
-use crate::support::KEYS;
+use crate::support::{KEYS, key_file};
+use crate::tap::{self, Watched, on_responses};
 
 const RARE: &str = "a constant that two rows hold";
 const COMMON: &str = "x";
@@ -22,25 +27,125 @@ fn the_server_gets_no_constant_sql_or_secret_key() {
     assert_eq!(answer.unwrap().rows, [["0"], ["2"]]);
 
     // The secret key follows a 16-byte header in its file.
-    let file = std::fs::read(concat!(
-        env!("CARGO_TARGET_TMPDIR"),
-        "/home/keys/default.key"
-    ))
-    .unwrap();
-    let secrets = [RARE.as_bytes(), b"SELECT", &file[1000..1256]];
+    let file = std::fs::read(key_file()).unwrap();
+    let mut secrets = vec![RARE.into(), b"SELECT".to_vec(), file[1000..1256].to_vec()];
+    // Text is hashed before it is encrypted, so its hash and its code must not be there either.
+    let (plan, _) = trace.query();
+    let hash = SipHasher13::new_with_key(&plan.salt).hash(RARE.as_bytes());
+    secrets.push(hash.as_bytes()[..8].into());
+    let slots = hushql_circuit::query_vectors(&plan, &[Some(Key::Text(RARE.into()))]).unwrap();
+    let coefficients = ring::coefficients_of(slots[0].clone());
+    for numbers in [&slots[0], &coefficients] {
+        let from_first = numbers.iter().skip_while(|&&number| number == 0).take(64);
+        for width in [1, 2, 4, 8] {
+            let bytes = |&number| u64::from(number).to_le_bytes().into_iter().take(width);
+            secrets.push(from_first.clone().flat_map(bytes).collect());
+        }
+    }
     assert_eq!(
         trace.sent.len(),
         3,
         "a description, a query and evaluation keys"
     );
-    for (frame, secret) in trace
-        .sent
-        .iter()
-        .flat_map(|frame| secrets.map(|secret| (frame, secret)))
-    {
-        assert!(!frame.windows(secret.len()).any(|window| window == secret));
+    for secret in &secrets {
+        assert!(
+            trace
+                .sent
+                .iter()
+                .all(|frame| memchr::memmem::find(frame, secret).is_none())
+        );
     }
     assert_eq!(format!("{:?}", *KEYS), "Keys { .. }");
+}
+
+/// On a number there is no salt to make two queries differ, so only the encryption can.
+#[test]
+fn one_constant_encrypts_to_unrelated_and_evenly_spread_bytes() {
+    let server = server(3);
+    let [first, second] = [(); 2].map(|()| {
+        let (tap, trace) = Tap::new(&server, Tamper::None);
+        let query =
+            Client::new(tap).prepare("SELECT COUNT(*) FROM t WHERE id = 1", &Options::default());
+        query.unwrap().run(&KEYS).unwrap();
+        trace.lock().unwrap().query().1.concat()
+    });
+    let equal = first.iter().zip(&second).filter(|(a, b)| a == b).count();
+    let zeros = first.iter().filter(|&&byte| byte == 0).count();
+    // Chance gives 1 in 256, and a little more in each residue's top bits.
+    assert!(
+        first.len() > 100_000 && equal.max(zeros) < first.len() / 128,
+        "{equal} {zeros}"
+    );
+}
+
+#[test]
+fn the_server_gets_only_a_round_number_of_rows() {
+    let server = server(20_002);
+    let plan = |max_rows| {
+        let (tap, trace) = Tap::new(&server, Tamper::None);
+        let cut_short = Watched::new(tap, |frame, sent| {
+            if !sent && !matches!(tap::read(frame), Response::Schema(_)) {
+                frame.clear();
+            }
+        });
+        let options = Options::default().max_rows(max_rows);
+        let query = Client::new(cut_short).prepare("SELECT id FROM t WHERE k = 'x'", &options);
+        query.unwrap().run(&KEYS).unwrap_err();
+        trace.lock().unwrap().unsalted_plan()
+    };
+    assert_eq!(plan(5243), plan(10_000));
+    assert_ne!(plan(5000), plan(10_000));
+    assert!(matches!(
+        plan(5243).question.output,
+        Output::Rows { max_rows: 0, .. }
+    ));
+}
+
+#[test]
+fn a_frame_larger_than_its_turn_allows_is_refused_unread() {
+    let bloated = on_responses(server(3), |response| {
+        if let Response::Schema(schema) = response {
+            Arc::make_mut(schema).table = "t".repeat(2 << 20);
+        }
+    });
+    let error = Client::new(bloated)
+        .prepare("SELECT * FROM t", &Options::default())
+        .unwrap_err();
+    assert!(
+        matches!(&error, Error::Damaged(cause) if cause.contains("over the limit")),
+        "{error}"
+    );
+
+    let bloated = on_responses(server(3), |response| {
+        if let Response::Reply { step, .. } = response {
+            step.ciphertexts.push(vec![0; 2 << 20].into());
+        }
+    });
+    let query = Client::new(bloated).prepare("SELECT COUNT(*) FROM t", &Options::default());
+    let error = query.unwrap().run(&KEYS).unwrap_err();
+    assert!(error.to_string().contains("over the limit"), "{error}");
+}
+
+#[test]
+fn endless_heartbeats_end_at_the_timeout() {
+    struct Stalling;
+    impl Transport for Stalling {
+        fn open(&self) -> Result<Box<dyn Conversation>, TransportError> {
+            Ok(Box::new(Self))
+        }
+    }
+    impl Conversation for Stalling {
+        fn send(&mut self, _: Bytes) -> Result<(), TransportError> {
+            Ok(())
+        }
+
+        fn receive(&mut self) -> Result<Bytes, TransportError> {
+            Ok(tap::frame(Response::Progress(0.0)))
+        }
+    }
+    let options = Options::default().timeout(Duration::from_millis(20));
+    let outcome = Client::new(Stalling).prepare("SELECT * FROM t", &options);
+    assert!(matches!(outcome, Err(Error::TimedOut)), "{outcome:?}");
 }
 
 #[test]
@@ -129,18 +234,13 @@ fn ask_with(
     constant: &str,
     tamper: Tamper,
 ) -> (Result<Answer, Error>, Trace) {
-    let trace = Arc::default();
-    let client = Client::new(Tap {
-        inner: server.clone(),
-        tamper,
-        trace: Arc::clone(&trace),
-    });
-    let sql = format!(
-        "SELECT id FROM t WHERE k = '{}'",
-        constant.replace('\'', "''")
+    let (tap, trace) = Tap::new(server, tamper);
+    let (sql, options) = (
+        "SELECT id FROM t WHERE k = ?",
+        Options::default().max_rows(2),
     );
-    let query = client
-        .prepare(&sql, &Options::default().max_rows(2))
+    let query = Client::new(tap)
+        .prepare_with(sql, &[constant.into()], &options)
         .unwrap();
     assert!(!format!("{query:?}").contains(RARE));
     let answer = query.run(keys);
@@ -163,13 +263,19 @@ struct Trace {
 }
 
 impl Trace {
-    fn unsalted_plan(&self) -> Plan {
-        let Ok(Request::<Plan>::Query(query)) = codec::open(&self.sent[1], usize::MAX) else {
-            panic!("the second frame is not the query");
-        };
-        Plan {
+    fn query(&self) -> (ScanPlan, Vec<Bytes>) {
+        if let Request::Query(query) = tap::read(&self.sent[1])
+            && let Ok(Ask::Query { plan, .. }) = query.step.head()
+        {
+            return (plan, query.step.ciphertexts);
+        }
+        panic!("the second frame is not the query");
+    }
+
+    fn unsalted_plan(&self) -> ScanPlan {
+        ScanPlan {
             salt: [0; 16],
-            ..query.plan
+            ..self.query().0
         }
     }
 }
@@ -201,11 +307,10 @@ impl Tamper {
             Self::SpendNoise => ciphertexts[last] = flip(&ciphertexts[last], 256, 0x55),
             Self::DropCiphertext => ciphertexts.truncate(last),
         }
-        codec::seal(&Response::Reply {
-            ciphertexts,
+        tap::frame(Response::Reply {
+            step: Step::new(&Tell::Reply, ciphertexts).unwrap(),
             workers_used: 1,
         })
-        .unwrap()
     }
 }
 
@@ -213,6 +318,20 @@ struct Tap<T> {
     inner: T,
     tamper: Tamper,
     trace: Arc<Mutex<Trace>>,
+}
+
+impl Tap<Server> {
+    fn new(server: &Server, tamper: Tamper) -> (Self, Arc<Mutex<Trace>>) {
+        let (inner, trace) = (server.clone(), Arc::<Mutex<Trace>>::default());
+        (
+            Self {
+                inner,
+                tamper,
+                trace: trace.clone(),
+            },
+            trace,
+        )
+    }
 }
 
 impl Transport for Tap<Server> {
@@ -237,11 +356,11 @@ impl Conversation for Tap<Box<dyn Conversation>> {
     fn receive(&mut self) -> Result<Bytes, TransportError> {
         let frame = self.inner.receive()?;
         let mut trace = self.trace.lock().unwrap();
-        let frame = match codec::open(&frame, usize::MAX)? {
+        let frame = match tap::read(&frame) {
             Response::Progress(_) => return Ok(frame),
-            Response::Reply { ciphertexts, .. } => {
+            Response::Reply { step, .. } => {
                 trace.replied = true;
-                self.tamper.apply(frame, ciphertexts)
+                self.tamper.apply(frame, step.ciphertexts)
             }
             _ => frame,
         };

@@ -7,11 +7,11 @@ use std::time::Duration;
 use actix::clock::sleep;
 use futures::StreamExt;
 use hushql::local::{self, MemoryTable};
-use hushql_common::link::Link;
-use hushql_common::wire::{Failure, Order, Report, Response};
+use hushql_actor::Link;
+use hushql_common::wire::{Failure, Order, Report, Response, Span};
 use hushql_coordinator::{Coordinator, Event, Limits, Observer, Roster, WorkerHandle};
 
-use crate::scripted::{RANKS, Scripted, failure, number, reply, run, table};
+use crate::scripted::{RANKS, Scripted, failure, number, numbers, reply, run, table};
 use Fault::{Crash, Hang, Refuse, Slow};
 use When::{Match, Select, Waiting};
 
@@ -108,8 +108,15 @@ fn query(script: &str, plans: &[Option<(Fault, When)>]) -> (Response, usize) {
         ..Limits::default()
     };
     let catalog = Arc::new(MemoryTable::new(table()));
-    let server =
-        local::host(move || Coordinator::new(Scripted::new().0, catalog, roster, limits, observer));
+    let server = local::host(move || {
+        Coordinator::new(
+            vec![Arc::new(Scripted::new().0)],
+            catalog,
+            roster,
+            limits,
+            observer,
+        )
+    });
     let response = run(&server.unwrap(), script);
     (response, cluster.redone.load(SeqCst))
 }
@@ -129,8 +136,8 @@ impl Observer for Cluster {
 
 struct Mocks(Vec<Mock>);
 
-impl Roster<String> for Mocks {
-    fn workers(&self) -> Vec<Arc<dyn WorkerHandle<String>>> {
+impl Roster for Mocks {
+    fn workers(&self) -> Vec<Arc<dyn WorkerHandle>> {
         let alive = |mock: &&Mock| !mock.cluster.dead.lock().unwrap().contains(&mock.name);
         self.0
             .iter()
@@ -147,14 +154,14 @@ struct Mock {
     cluster: Arc<Cluster>,
 }
 
-type End = Link<Report, Order<String>>;
+type End = Link<Report, Order>;
 
-impl WorkerHandle<String> for Mock {
+impl WorkerHandle for Mock {
     fn name(&self) -> &str {
         &self.name
     }
 
-    fn open(&self) -> Link<Order<String>, Report> {
+    fn open(&self) -> Link<Order, Report> {
         let (link, far_end) = Link::pair();
         actix::spawn(self.clone().work(far_end));
         link
@@ -162,25 +169,25 @@ impl WorkerHandle<String> for Mock {
 }
 
 impl Mock {
-    /// Works as the scripted engine does, up to its planned fault.
+    /// Works as the scripted plan does, up to its planned fault.
     async fn work(self, mut link: End) -> Option<()> {
-        let Order::Match { part, .. } = next_order(&mut link).await? else {
+        let Order::Open { part, .. } = next_order(&mut link).await? else {
             return None;
         };
-        let rows: u8 = part.shards.iter().map(|shard| shard.rows as u8).sum();
+        let rows = Span::total(&part.spans) as u8;
         self.reach(Match, &mut link).await?;
-        link.outbox.send(Report::Total(number(rows)));
+        link.outbox.send(Report::Step(numbers([rows])));
         self.reach(Waiting, &mut link).await?;
-        let Order::Select { offset } = next_order(&mut link).await? else {
+        let Order::Step(offset) = next_order(&mut link).await? else {
             return None;
         };
         for row in 1..=rows {
             link.outbox
-                .send(Report::Piece(vec![offset[0][0] + row].into()));
+                .send(Report::Piece(vec![number(&offset) + row].into()));
         }
         // The pieces of a share that is never finished must not reach the reply.
         self.reach(Select, &mut link).await?;
-        link.outbox.send(Report::Share(Vec::new()));
+        link.outbox.send(Report::Step(numbers([])));
         Some(())
     }
 
@@ -208,7 +215,7 @@ impl Mock {
 }
 
 /// Sends heartbeats until an order comes.
-async fn next_order(link: &mut End) -> Option<Order<String>> {
+async fn next_order(link: &mut End) -> Option<Order> {
     loop {
         match actix::clock::timeout(SILENCE / 10, link.inbox.next()).await {
             Ok(order) => return order?.ok(),

@@ -2,14 +2,16 @@
 
 use std::sync::{Arc, Mutex};
 
+use futures::future::LocalBoxFuture;
 use hushql::local::{self, Table};
-use hushql::{Answer, Bytes, Client, Conversation, Error, Options, Transport, TransportError};
-use hushql_common::codec;
-use hushql_common::wire::{KeyId, Request, Response};
+use hushql::{Answer, Bytes, Client, Error, Options, Transport};
+use hushql_common::scan::{Ask, Outcome, Tell};
+use hushql_common::wire::{Failure, KeyId, Request, Response, Step};
 
 use crate::faults::connect;
 use crate::processes::Store;
 use crate::support::{KEYS, finish, hushql};
+use crate::tap::{self, Watched, on_requests, on_responses};
 
 fn both() -> Options {
     Options::default()
@@ -37,8 +39,8 @@ fn together_they_fetch_any_number_of_rows_each_under_a_key_of_its_own() {
     let used = Arc::new(Mutex::new(Vec::new()));
     let (server, seen) = (server(), used.clone());
     let watched = Watched::new(server, move |frame, sent| {
-        if sent && let Ok(Request::Query(query)) = codec::open::<Request>(frame, usize::MAX) {
-            seen.lock().unwrap().push(query.keys);
+        if sent && let Request::Query(query) = tap::read(frame) {
+            seen.lock().unwrap().push(query.keys.unwrap());
         }
     });
     let many = ask(watched.clone(), "SELECT id FROM t WHERE k = 4", &both()).unwrap();
@@ -82,9 +84,10 @@ fn a_server_cannot_ask_for_a_reaction_that_was_not_offered() {
     let count = sent.clone();
     let nosy = Watched::new(server(), move |frame, is_sent| {
         *count.lock().unwrap() += usize::from(is_sent);
-        if !is_sent && let Ok(Response::Reply { ciphertexts, .. }) = codec::open(frame, usize::MAX)
-        {
-            *frame = codec::seal(&Response::Counts(ciphertexts)).unwrap();
+        if !is_sent && let Response::Reply { step, .. } = tap::read(frame) {
+            *frame = tap::frame(Response::Step(
+                Step::new(&Tell::Counts, step.ciphertexts).unwrap(),
+            ));
         }
     });
     let error = ask(
@@ -126,14 +129,11 @@ fn an_abort_starts_no_scan_and_workers_lost_in_either_round_cost_no_answer() {
     // One worker dies as the keys leave for it, and one while it holds its flags for the client.
     let workers = Mutex::new(workers);
     let killer = Watched::new(connect(&coordinator), move |frame, sent| {
-        if sent
-            && matches!(
-                codec::open::<Request>(frame, usize::MAX),
-                Ok(Request::Keys(_))
-            )
-        {
+        if sent && matches!(tap::read(frame), Request::Keys(_)) {
             workers.lock().unwrap()[0].kill();
-        } else if !sent && matches!(codec::open(frame, usize::MAX), Ok(Response::Counts(_))) {
+        } else if !sent
+            && matches!(tap::read(frame), Response::Step(step) if matches!(step.head(), Ok(Tell::Counts)))
+        {
             workers.lock().unwrap()[1].kill();
         }
     });
@@ -165,42 +165,104 @@ fn explain_says_what_each_gives_away() {
     }
 }
 
-/// Shows each frame, and whether it is being sent, to a function that may change it.
-#[derive(Clone)]
-struct Watched<T> {
-    inner: T,
-    watch: Watch,
+/// The client's outcome, and its decisions, when the server's first step is changed.
+fn with_changed_step(
+    options: &Options,
+    change: fn(&mut Step),
+) -> (Result<Answer, Error>, Vec<Ask>) {
+    let decisions = Arc::new(Mutex::new(Vec::new()));
+    let seen = decisions.clone();
+    let changed = on_responses(server(), move |response| {
+        if let Response::Step(step) = response {
+            change(step);
+        }
+    });
+    let watched = on_requests(changed, move |request| {
+        if let Request::Step(step) = request {
+            seen.lock().unwrap().push(step.head().unwrap());
+        }
+    });
+    let outcome = ask(watched, "SELECT id FROM t WHERE k = 1", options);
+    (outcome, decisions.lock().unwrap().clone())
 }
 
-type Watch = Arc<dyn Fn(&mut Bytes, bool) + Send + Sync>;
+#[test]
+fn damage_in_a_round_trip_looks_like_an_abort_and_is_an_error_afterwards() {
+    let spend_noise = |step: &mut Step| {
+        let mut bytes = step.ciphertexts[0].to_vec();
+        bytes[30_000..30_256]
+            .iter_mut()
+            .for_each(|byte| *byte ^= 0x55);
+        step.ciphertexts[0] = bytes.into();
+    };
+    for options in [
+        Options::default().early_abort(true),
+        Options::default().reveal_count(true),
+    ] {
+        let (outcome, decisions) = with_changed_step(&options, spend_noise);
+        assert!(matches!(outcome, Err(Error::Damaged(_))), "{outcome:?}");
+        assert!(matches!(decisions[..], [Ask::Abort]));
+    }
+}
 
-impl<T> Watched<T> {
-    fn new(inner: T, watch: impl Fn(&mut Bytes, bool) + Send + Sync + 'static) -> Self {
-        Self {
-            inner,
-            watch: Arc::new(watch),
+#[test]
+fn too_few_or_too_many_ciphertexts_are_an_error_before_any_is_decrypted() {
+    type Change = fn(&mut Step);
+    let changes: [(bool, Change); 4] = [
+        (true, |step| step.ciphertexts.clear()),
+        (true, |step| {
+            step.ciphertexts.truncate(step.ciphertexts.len() - 1)
+        }),
+        (true, |step| {
+            *step = Step::new(&Tell::Membership { task_rows: None }, Vec::new()).unwrap()
+        }),
+        (false, |step| step.ciphertexts.push(Bytes::new())),
+    ];
+    for (early_abort, change) in changes {
+        let options = Options::default()
+            .early_abort(early_abort)
+            .reveal_count(!early_abort);
+        let (outcome, decisions) = with_changed_step(&options, change);
+        assert!(matches!(outcome, Err(Error::Damaged(_))), "{outcome:?}");
+        assert!(decisions.is_empty());
+    }
+}
+
+#[test]
+fn a_coordinator_refuses_too_few_products_from_a_worker() {
+    struct Forgetful;
+    impl hushql_worker::Plan for Forgetful {
+        fn name(&self) -> &'static str {
+            hushql_common::scan::NAME
+        }
+
+        fn run<'a>(
+            &'a self,
+            _: &'a mut hushql_worker::Task,
+            _: Step,
+        ) -> LocalBoxFuture<'a, Result<Step, Failure>> {
+            Box::pin(async { Ok(Step::new(&Outcome::Share, Vec::new())?) })
         }
     }
+    let table = Arc::new(local::MemoryTable::new(crate::scripted::table()));
+    let plans = hushql_plans::on_coordinator(u64::MAX);
+    let server = local::start_with(plans, vec![Arc::new(Forgetful)], table, 1).unwrap();
+    let options = Options::default().early_abort(true);
+    let error = ask(server, "SELECT * FROM t WHERE a = 'x'", &options).unwrap_err();
+    assert!(
+        error.to_string().contains("sent 0 membership products"),
+        "{error}"
+    );
 }
 
-impl<T: Transport> Transport for Watched<T> {
-    fn open(&self) -> Result<Box<dyn Conversation>, TransportError> {
-        Ok(Box::new(Watched {
-            inner: self.inner.open()?,
-            watch: self.watch.clone(),
-        }))
-    }
-}
-
-impl Conversation for Watched<Box<dyn Conversation>> {
-    fn send(&mut self, mut frame: Bytes) -> Result<(), TransportError> {
-        (self.watch)(&mut frame, true);
-        self.inner.send(frame)
-    }
-
-    fn receive(&mut self) -> Result<Bytes, TransportError> {
-        let mut frame = self.inner.receive()?;
-        (self.watch)(&mut frame, false);
-        Ok(frame)
-    }
+#[test]
+fn a_column_of_nulls_has_no_key() {
+    let table = Table::from_rows("t", &["k"], vec![vec![String::new()]; 3], 9).unwrap();
+    let options = Options::default().early_abort(true);
+    let answer = ask(
+        local::start(table, 1).unwrap(),
+        "SELECT * FROM t WHERE k = 'x'",
+        &options,
+    );
+    assert!(answer.unwrap().stats.aborted);
 }

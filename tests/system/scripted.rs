@@ -1,17 +1,19 @@
-//! An engine that encrypts nothing and follows a script, and a client for it.
+//! A plan that encrypts nothing and follows a script, and a client for it.
 
+use std::iter::repeat;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, mpsc};
 use std::thread;
 use std::time::Duration;
 
+use futures::future::LocalBoxFuture;
 use hushql::local::{Server, Table};
 use hushql::{Bytes, Conversation, Transport};
-use hushql_common::codec;
-use hushql_common::schema::Schema;
-use hushql_common::wire::{EncryptedQuery, Failure, KeyId, Request, Response};
-use hushql_coordinator::Offsets;
-use hushql_worker::{Job, Progress};
+use hushql_common::wire::{Failure, KeyId, Query, Request, Response, Span, Step, TablePart};
+use hushql_coordinator::{Accepted, Run};
+use hushql_worker::{Progress, Task};
+
+use crate::tap;
 
 pub const KEYS: Bytes = Bytes::from_static(b"keys");
 
@@ -33,8 +35,7 @@ pub fn begin(server: &Server, script: &str) -> Box<dyn Conversation> {
         ask(&mut *conversation, query(script)),
         Response::NeedKeys
     ));
-    let keys = codec::seal(&Request::<String>::Keys(KEYS)).unwrap();
-    conversation.send(keys).unwrap();
+    conversation.send(tap::frame(Request::Keys(KEYS))).unwrap();
     conversation
 }
 
@@ -42,10 +43,7 @@ pub fn begin(server: &Server, script: &str) -> Box<dyn Conversation> {
 #[track_caller]
 pub fn reply(response: Response) -> (Vec<u8>, u32) {
     match response {
-        Response::Reply {
-            ciphertexts,
-            workers_used,
-        } => (ciphertexts.concat(), workers_used),
+        Response::Reply { step, workers_used } => (step.ciphertexts.concat(), workers_used),
         other => panic!("no reply: {}", failure(other)),
     }
 }
@@ -59,23 +57,26 @@ pub fn describe(server: &Server) -> Box<dyn Conversation> {
     conversation
 }
 
-pub fn query(script: &str) -> Request<String> {
-    Request::Query(EncryptedQuery {
-        plan: script.into(),
-        keys: KeyId::of(&KEYS),
-        probe: (script == "probe").then_some(KEYS),
-        ciphertexts: Vec::new(),
-    })
+pub fn query(script: &str) -> Request {
+    Request::Query(opening(script))
 }
 
-pub fn ask(conversation: &mut dyn Conversation, request: Request<String>) -> Response {
-    conversation.send(codec::seal(&request).unwrap()).unwrap();
+pub fn opening(script: &str) -> Query {
+    Query {
+        plan: "scripted".into(),
+        keys: Some(KeyId::of(&KEYS)),
+        step: Step::new(&script, Vec::new()).unwrap(),
+    }
+}
+
+pub fn ask(conversation: &mut dyn Conversation, request: Request) -> Response {
+    conversation.send(tap::frame(request)).unwrap();
     next(conversation)
 }
 
 pub fn next(conversation: &mut dyn Conversation) -> Response {
     loop {
-        match codec::open(&conversation.receive().unwrap(), usize::MAX).unwrap() {
+        match tap::read(&conversation.receive().unwrap()) {
             Response::Progress(_) => {}
             response => return response,
         }
@@ -97,7 +98,7 @@ pub struct Scripted {
 }
 
 impl Scripted {
-    /// The engine, and word of when the script "wait" starts and is cancelled.
+    /// The plan, and word of when the script "wait" starts and is cancelled.
     pub fn new() -> (Self, mpsc::Receiver<&'static str>) {
         let (events, seen) = mpsc::channel();
         let key_loads = Arc::default();
@@ -110,107 +111,88 @@ pub fn table() -> Table {
     Table::from_rows("t", &["a"], vec![vec!["x".to_string()]; 5], 2).unwrap()
 }
 
-pub fn number(value: u8) -> Vec<Bytes> {
-    vec![vec![value].into()]
+pub fn numbers(values: impl IntoIterator<Item = u8>) -> Step {
+    Step::new(
+        &(),
+        values.into_iter().map(|value| vec![value].into()).collect(),
+    )
+    .unwrap()
 }
 
-impl hushql_worker::Engine for Scripted {
-    type Plan = String;
-    type Keys = ();
-    type Matched = u8;
-    type Progress = Cancelled;
+pub fn number(step: &Step) -> u8 {
+    step.ciphertexts[0][0]
+}
 
-    const KEY_MEMORY: usize = 1 << 20;
-
-    fn check_query(&self, _: &Schema, _: &String, _: &[Bytes]) -> Result<(), Failure> {
-        Ok(())
+impl hushql_coordinator::Plan for Scripted {
+    fn name(&self) -> &'static str {
+        "scripted"
     }
 
-    fn selects(&self, plan: &String) -> bool {
-        plan != "count"
-    }
-
-    fn load_keys(&self, _: &[u8]) -> Result<(), Failure> {
-        self.key_loads.fetch_add(1, SeqCst);
-        Ok(())
-    }
-
-    fn run_match(&self, job: Job<Self>, _: &[Bytes]) -> Result<(u8, Vec<Bytes>), Failure> {
-        assert_ne!(job.plan, "panic");
-        if job.plan == "wait" {
-            self.events.send("waiting").unwrap();
-            while !job.progress.0.load(SeqCst) {
-                thread::sleep(Duration::from_millis(1));
+    fn accept(&self, _: &TablePart, first: Step) -> Result<Accepted, Failure> {
+        let script: String = first.head()?;
+        let rounds = async move |run: Run| {
+            let mut tasks = run.place(&run.table().spans)?;
+            if script == "count" {
+                let totals = tasks.last_round(repeat(first)).await?;
+                return Ok(numbers([totals.iter().map(number).sum()]));
             }
-            let _ = self.events.send("cancelled");
-        }
-        let rows = job.shards.iter().map(|shard| shard.rows() as u8).sum();
-        Ok((rows, number(rows)))
-    }
-
-    fn run_membership(&self, _: Job<Self>, probe: &Bytes) -> Result<Vec<Bytes>, Failure> {
-        Ok(vec![probe.clone()])
-    }
-
-    fn truncate(&self, rows: u8, _: String) -> Result<(u8, Vec<Bytes>), Failure> {
-        Ok((rows, number(rows)))
-    }
-
-    fn select(&self, rows: u8, offset: &[Bytes]) -> Result<Vec<Bytes>, Failure> {
-        Ok((1..=rows)
-            .flat_map(|row| number(offset[0][0] + row))
-            .collect())
+            let totals = tasks.round(repeat(first)).await?;
+            if script == "ask" {
+                run.ask_client(Step::default()).await?;
+            }
+            let before = |task| totals.iter().take(task).map(number).sum();
+            let shares = tasks
+                .last_round((0..).map(|task| numbers([before(task)])))
+                .await?;
+            let ranks = shares.iter().flat_map(|share| share.ciphertexts.concat());
+            Ok(numbers([before(totals.len())].into_iter().chain(ranks)))
+        };
+        Ok(Accepted::new(rounds).with_keys(|_| Ok(())))
     }
 }
 
-impl hushql_coordinator::Engine for Scripted {
-    type Plan = String;
-
-    fn check_keys(&self, _: &[u8]) -> Result<(), Failure> {
-        Ok(())
+impl hushql_worker::Plan for Scripted {
+    fn name(&self) -> &'static str {
+        "scripted"
     }
 
-    fn check_query(&self, _: &Schema, _: &String, _: &[Bytes]) -> Result<(), Failure> {
-        Ok(())
-    }
-
-    fn selects(&self, plan: &String) -> bool {
-        plan != "count"
-    }
-
-    fn check_probe(&self, _: &Schema, _: &String, _: &Bytes) -> Result<(), Failure> {
-        Ok(())
-    }
-
-    fn reveals_count(&self, plan: &String) -> bool {
-        plan == "reveal"
-    }
-
-    fn check_truncation(&self, _: &Schema, _: &String, _: &String) -> Result<(), Failure> {
-        Ok(())
-    }
-
-    fn offsets(&self, _: &Schema, _: &String, totals: &[Vec<Bytes>]) -> Result<Offsets, Failure> {
-        let sum_before = |task| number(totals.iter().take(task).map(|total| total[0][0]).sum());
-        Ok(Offsets {
-            per_task: (0..totals.len()).map(sum_before).collect(),
-            counts: sum_before(totals.len()),
+    fn run<'a>(
+        &'a self,
+        task: &'a mut Task,
+        first: Step,
+    ) -> LocalBoxFuture<'a, Result<Step, Failure>> {
+        Box::pin(async move {
+            let (script, this): (String, _) = (first.head()?, self.clone());
+            let loads = self.key_loads.clone();
+            task.keys(1 << 20, move |_| Ok(loads.fetch_add(1, SeqCst)))
+                .await?;
+            let (cancelled, is_count) = (Cancelled::default(), script == "count");
+            task.follow(cancelled.clone());
+            task.compute(move || {
+                assert_ne!(script, "panic");
+                if script == "wait" {
+                    this.events.send("waiting").unwrap();
+                    while !cancelled.0.load(SeqCst) {
+                        thread::sleep(Duration::from_millis(1));
+                    }
+                    let _ = this.events.send("cancelled");
+                }
+                Ok(())
+            })
+            .await?;
+            let rows = Span::total(&task.part().spans) as u8;
+            if is_count {
+                return Ok(numbers([rows]));
+            }
+            let offset = number(&task.report(numbers([rows])).await?);
+            task.compute(move || Ok(numbers((1..=rows).map(|row| offset + row))))
+                .await
         })
     }
-
-    fn combine(
-        &self,
-        _: &Schema,
-        _: &String,
-        counts: Vec<Bytes>,
-        shares: &[Vec<Bytes>],
-    ) -> Result<Vec<Bytes>, Failure> {
-        Ok([counts, shares.concat()].concat())
-    }
 }
 
-#[derive(Default)]
-pub struct Cancelled(AtomicBool);
+#[derive(Clone, Default)]
+struct Cancelled(Arc<AtomicBool>);
 
 impl Progress for Cancelled {
     fn fraction(&self) -> f64 {

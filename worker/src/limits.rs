@@ -8,7 +8,7 @@ pub struct Limits {
     /// The memory spent on evaluation keys between tasks.
     pub key_cache_bytes: usize,
     /// The tasks that may compute at once, each on as many threads as the global `rayon` pool
-    /// has. Others queue. A task that waits between its phases does not count.
+    /// has. Others queue. A task that waits between its steps does not count.
     pub tasks_at_once: usize,
     /// The tasks that may be open, whether computing, queued or waiting. One more is turned away,
     /// and its coordinator tries another worker.

@@ -1,12 +1,12 @@
 //! Bounds how many tasks compute at once.
 //!
 //! Each gets a `rayon` pool to itself. In a shared pool, a thread that waits at a join may steal
-//! another task, and its own then stands still until that one ends. A pool is held for one phase
+//! another task, and its own then stands still until that one ends. A pool is held for one step
 //! and never while waiting for a peer, so tasks cannot wait for each other in a circle.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use hushql_common::pool;
+use hushql_actor::pool;
 use hushql_common::wire::Failure;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};

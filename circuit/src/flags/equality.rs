@@ -1,21 +1,22 @@
 //! Equality, by Lagrange's polynomial on the number of digits that a row shares with the constant.
 //!
-//! The client puts the bits of its [set](crate::sets) round every cycle of slots. After r steps a
+//! The client puts the bits of its [set](crate::flags::sets) round every cycle of slots. After r steps a
 //! slot at place p sees bit p + r, and plaintext r holds that bit of the slot's own set. NULLs and
 //! padding have the empty set.
 
 use hushql_common::filter::{Condition, Constant};
-use hushql_common::plan::{Code, Salt};
+use hushql_common::scan::{Code, Salt};
 use hushql_lattice::Evaluator;
 use hushql_lattice::params::{ORBIT, SLOTS};
 use hushql_lattice::ring::places_in_cycles;
 use rayon::prelude::*;
 
 use super::full_test::is_full;
-use super::{Digits, Flags};
-use crate::block::Block;
-use crate::sets::{self, Set};
-use crate::{Result, progress, rank};
+use super::sets::{self, Set};
+use super::task::{Digits, Flags};
+use crate::ranks;
+use crate::rows::block::Block;
+use crate::{Result, progress};
 
 /// Blocks that share one pass over the query's rotations, which are too large for any cache.
 const BATCH: usize = 16;
@@ -72,7 +73,7 @@ impl<E: Evaluator> Flags<'_, E> {
                     .zip(shared)
                     .try_for_each(|(sum, mut shared)| {
                         (self.progress).step(progress::FLAGS * share / self.blocks.len() as f64)?;
-                        *sum = rank::add(
+                        *sum = ranks::add(
                             e,
                             Some(is_full(e, shared.remove(0), code.digits)),
                             sum.as_ref(),

@@ -3,26 +3,25 @@
 //! Each constant travels as numbers that say how each possible digit compares with its own.
 //! Products with plaintexts that mark the rows' digits pick out each row's numbers.
 
+pub(crate) mod code;
 mod equality;
+mod expand;
 mod full_test;
 mod logic;
-pub(crate) mod order;
-
-use std::sync::OnceLock;
+mod order;
+mod radix;
+mod sets;
+mod task;
 
 use hushql_common::filter::{Condition, Constant, Test};
-use hushql_common::plan::{Code, Plan};
-use hushql_common::schema::Schema;
+use hushql_common::scan::{Code, ScanPlan};
 use hushql_lattice::params::SLOTS;
 use hushql_lattice::{Evaluator, field};
 use rayon::prelude::*;
 
-use crate::block::Block;
-use crate::progress::Progress;
-use crate::{Error, Result, expand};
-
-/// The most numbers that are expanded at once. Each takes up to 3 MiB.
-pub(crate) const MAX_ENTRIES: usize = 256;
+use crate::rows::block::Block;
+use crate::{Error, Result};
+pub(crate) use task::Flags;
 
 /// The ciphertexts for all the constants of a condition.
 fn ciphertexts_of((condition, code): (Condition, Code)) -> usize {
@@ -34,7 +33,7 @@ fn ciphertexts_of((condition, code): (Condition, Code)) -> usize {
 }
 
 /// The conditions that have constants, which are those that have codes.
-pub(crate) fn compared(plan: &Plan) -> impl Iterator<Item = (Condition, Code)> {
+pub(crate) fn compared(plan: &ScanPlan) -> impl Iterator<Item = (Condition, Code)> {
     let conditions = plan.question.filter.conditions().into_iter();
     conditions
         .filter(|condition| condition.constants() > 0)
@@ -42,12 +41,12 @@ pub(crate) fn compared(plan: &Plan) -> impl Iterator<Item = (Condition, Code)> {
 }
 
 /// The ciphertexts in a query. One without constants has one all the same, to compute on.
-pub(crate) fn ciphertexts(plan: &Plan) -> usize {
+pub(crate) fn ciphertexts(plan: &ScanPlan) -> usize {
     compared(plan).map(ciphertexts_of).sum::<usize>().max(1)
 }
 
 /// The slots for the client to encrypt, from the filter's constants.
-pub fn query_vectors(plan: &Plan, mut constants: &[Constant]) -> Result<Vec<Vec<u32>>> {
+pub fn query_vectors(plan: &ScanPlan, mut constants: &[Constant]) -> Result<Vec<Vec<u32>>> {
     if constants.len() != plan.question.filter.constants() {
         return Err(Error::Invalid("the constants do not fit the plan".into()));
     }
@@ -63,17 +62,6 @@ pub fn query_vectors(plan: &Plan, mut constants: &[Constant]) -> Result<Vec<Vec<
     }
     vectors.resize(ciphertexts(plan), vec![0; SLOTS]);
     Ok(vectors)
-}
-
-/// The match phase's view of a task.
-pub(crate) struct Flags<'a, E> {
-    pub e: &'a E,
-    pub schema: &'a Schema,
-    pub plan: &'a Plan,
-    pub blocks: &'a [Block],
-    /// What the evaluator prepares for. A forecast runs fewer blocks than it expects.
-    pub expected_blocks: usize,
-    pub progress: &'a Progress,
 }
 
 impl<E: Evaluator> Flags<'_, E> {
@@ -140,10 +128,6 @@ impl<E: Evaluator> Flags<'_, E> {
         }
     }
 
-    fn share_of_a_constant(&self) -> f64 {
-        1.0 / self.plan.question.filter.constants() as f64
-    }
-
     /// Adds 1 in the slot of each row whose cell is so.
     fn plus_marks<'b>(
         &self,
@@ -157,33 +141,5 @@ impl<E: Evaluator> Flags<'_, E> {
                 .rows(&self.plan.salt)
                 .for_each(|row| slots[row.slot] = so(row.cell(column)).into());
         })
-    }
-}
-
-/// The digits of a batch of blocks, read only when an evaluator asks for a plaintext.
-struct Digits<'a> {
-    of_block: &'a (dyn Fn(usize) -> Vec<Vec<u8>> + Sync),
-    cache: Vec<OnceLock<Vec<Vec<u8>>>>,
-}
-
-impl<'a> Digits<'a> {
-    fn new(blocks: usize, of_block: &'a (dyn Fn(usize) -> Vec<Vec<u8>> + Sync)) -> Self {
-        Self {
-            of_block,
-            cache: vec![OnceLock::new(); blocks],
-        }
-    }
-
-    fn blocks(&self) -> usize {
-        self.cache.len()
-    }
-
-    /// Puts 1 in the slots of a block where a digit is so.
-    fn mark(&self, block: usize, position: usize, slots: &mut [u32], so: impl Fn(u8) -> bool) {
-        let digits = &self.cache[block].get_or_init(|| (self.of_block)(block))[position];
-        slots
-            .iter_mut()
-            .zip(digits)
-            .for_each(|(slot, &digit)| *slot = so(digit).into());
     }
 }

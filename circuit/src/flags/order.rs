@@ -7,13 +7,15 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use hushql_common::filter::{Condition, Constant};
-use hushql_common::plan::Code;
+use hushql_common::scan::Code;
 use hushql_common::schema::Key;
 use hushql_lattice::Evaluator;
 use rayon::prelude::*;
 
-use super::{Digits, Flags};
-use crate::{Result, code, expand, progress};
+use super::expand;
+use super::radix;
+use super::task::{Digits, Flags};
+use crate::{Result, progress};
 
 /// The first numbers are T_j(−1) = 1 and T_j(base − 1) = 0, which all digits share.
 const EXTRA: usize = 2;
@@ -38,7 +40,7 @@ pub(super) fn vectors(code: Code, bounds: &[Constant]) -> Vec<Vec<u32>> {
             |digit: u8| (0..code.base - 1).map(move |value| u32::from(value < digit.into()));
         let entries = [1, 0]
             .into_iter()
-            .chain(code::digits(code, bound).flat_map(thresholds));
+            .chain(radix::digits(code, bound).flat_map(thresholds));
         expand::pack(&entries.collect::<Vec<_>>())
     };
     bounds.iter().flat_map(one).collect()
@@ -68,7 +70,7 @@ impl<E: Evaluator> Flags<'_, E> {
                 let part = blocks.len() as f64 / self.blocks.len() as f64;
                 self.progress.step(progress::FLAGS * share * part)?;
                 let of_block = |index: usize| {
-                    code::of_block(
+                    radix::of_block(
                         self.schema,
                         &blocks[index],
                         condition,

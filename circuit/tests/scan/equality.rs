@@ -140,7 +140,7 @@ fn the_planner_serves_or_refuses_every_size() {
 #[test]
 fn a_peers_bad_plan_is_refused() {
     let case = Case::new(40_000, 40_000, 1, |_| true).rows(100);
-    let faults: [fn(&mut Plan); 11] = [
+    let faults: [fn(&mut ScanPlan); 11] = [
         |plan| plan.primes -= 1,
         |plan| plan.primes = 13,
         |plan| plan.codes.clear(),

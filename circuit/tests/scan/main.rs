@@ -7,15 +7,16 @@ mod rounds;
 use std::sync::{Arc, LazyLock};
 
 use bytes::Bytes;
-use hushql_circuit::server::{self, Progress, Task};
+use hushql_circuit::server::{self, Inputs, Progress};
 use hushql_circuit::*;
-use hushql_common::filter::Constant;
-use hushql_common::plan::*;
+use hushql_common::filter::{Constant, Filter};
+use hushql_common::question::*;
+use hushql_common::scan::*;
 use hushql_common::schema::Key;
-use hushql_common::shard::{Shard, Table};
 use hushql_lattice::params::{PLAIN, SLOTS};
 use hushql_lattice::secret::SecretKey;
 use hushql_lattice::{Clear, ClearVector, EvaluationKeys};
+use hushql_table::{Shard, Table};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -26,7 +27,7 @@ struct Case {
     table: Table,
     tasks: Vec<Vec<Arc<Shard>>>,
     constants: Vec<Constant>,
-    plan: Plan,
+    plan: ScanPlan,
 }
 
 impl Case {
@@ -195,9 +196,9 @@ impl Case {
         );
     }
 
-    fn task(&self, shards: &[Arc<Shard>]) -> Task {
+    fn task(&self, shards: &[Arc<Shard>]) -> Inputs {
         let (schema, plan) = (Arc::new(self.table.schema.clone()), self.plan.clone());
-        Task {
+        Inputs {
             keys: KEYS.1.clone(),
             schema,
             plan,

@@ -225,7 +225,7 @@ fn on_ciphertexts_at_the_edge_of_the_budget_of_the_largest_table() {
         let case = Case::of(table, 1)
             .filtered(chain.clone(), constants, max_rows)
             .unwrap();
-        let fewer_primes = Plan {
+        let fewer_primes = ScanPlan {
             primes: case.plan.primes - 1,
             ..case.plan.clone()
         };

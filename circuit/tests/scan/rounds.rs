@@ -83,7 +83,8 @@ fn membership_and_a_late_layout_on_ciphertexts() {
         Ok(Answer::Count(matches))
     );
 
-    let layout = layout_for(schema, &case.plan, matches).unwrap();
+    let layouts = layouts_by_rows(schema, &case.plan).unwrap();
+    let &(_, layout) = layouts.iter().find(|(rows, _)| *rows >= matches).unwrap();
     case.plan.layout = layout;
     let (mut matched, totals): (Vec<_>, Vec<_>) = matched
         .into_iter()

@@ -1,14 +1,15 @@
-//! The client's conversation with the coordinator: the fast path's messages, with these contents.
+//! The client's side of the plan.
 
-use bytes::Bytes;
-use hushql_client::exchange::{Exchange, Turn};
-use hushql_common::shard::Table;
-use hushql_common::wire::{Decision, EncryptedQuery, KeyId};
+use hushql_client::Connection;
+use hushql_client::machine::{Rounds, Running};
+use hushql_common::limits::REPLY_BYTES;
+use hushql_common::wire::{self, Step};
+use hushql_table::Table;
 
 use super::keys::Owner;
 use super::{Action, Host, Input, Outcome, Scheme};
-use crate::engine::{Engine, read, write};
-use crate::protocol::{List, Plan, Query, Share, Tally};
+use crate::plan::{Classic, NAME, Opening, Reply, read, write};
+use crate::protocol::{List, Public, Query, Share, Tally};
 use crate::{Error, Result};
 
 const TABLE: &str = "records";
@@ -24,87 +25,97 @@ pub(super) fn converse<O: Owner>(owner: &O, input: &Input, host: &impl Host) -> 
     let table =
         Table::from_rows(TABLE, &["record"], rows, input.shard_rows()).map_err(Error::failed)?;
     let (tally, workers) = (Tally::default(), table.shards.len());
-    let engine = Engine::<O::Protocol> {
+    let plan = Classic::<O::Protocol> {
         table: cells.into(),
         tally: tally.clone(),
         protocol: Default::default(),
     };
-    let server = host.start(engine, table, workers).map_err(Error::failed)?;
+    let server = host.start(plan, table, workers).map_err(Error::failed)?;
 
-    let all = input.records.len();
-    let plan = Plan {
-        protocol: owner.protocol().clone(),
-        places: request.whole.then_some(all),
-        rewrites: request.action != Action::Select,
+    let opening = Opening {
+        public: Public {
+            protocol: owner.protocol().clone(),
+            places: request.whole.then_some(input.records.len()),
+            rewrites: request.action != Action::Select,
+        },
+        query: Query {
+            key: owner.encrypt(input.query)?,
+            value: input.value.map(|value| owner.encrypt(value)).transpose()?,
+        },
+        membership: O::CHECKS_MEMBERSHIP,
     };
-    let query = Query {
-        key: owner.encrypt(input.query)?,
-        value: input.value.map(|value| owner.encrypt(value)).transpose()?,
+    let query = wire::Query {
+        plan: NAME.into(),
+        keys: None,
+        step: write(&opening)?,
     };
-    let query = EncryptedQuery {
-        plan: plan.clone(),
-        keys: KeyId::of(&[]),
-        probe: write(&query.key)?.pop().filter(|_| O::CHECKS_MEMBERSHIP),
-        ciphertexts: write(&query)?,
-    };
-
+    let decisions = Box::new(Decisions {
+        owner,
+        input,
+        present: None,
+    });
+    let (connection, session) = Connection::open(&*server, TABLE, None).map_err(Error::failed)?;
+    let (mut running, frame) =
+        Running::start(session, query, None, decisions).map_err(Error::failed)?;
+    let reply = connection
+        .finish(&mut running, frame, &mut |_| {})
+        .map_err(Error::failed)?;
+    let found: Reply<O::Protocol> = read(&reply.step)?;
     let mut outcome = Outcome {
         parameters: owner.parameters(),
+        present: running.rounds.present,
+        aborted: found.is_none(),
+        workers_used: reply.stats.workers_used,
+        operations: tally.read(),
         ..Outcome::default()
     };
-    let (exchange, _) = Exchange::open(&*server, TABLE).map_err(Error::failed)?;
-    let mut turn = exchange.query(query, &Bytes::new(), &mut |_| {});
-    let (reply, stats) = loop {
-        let (exchange, decision) = match turn.map_err(Error::failed)? {
-            Turn::Membership(exchange, products) => {
-                let product = |bytes| owner.number(&[read(std::slice::from_ref(bytes))?]);
-                let present = products
-                    .iter()
-                    .map(product)
-                    .collect::<Result<Vec<_>>>()?
-                    .contains(&Some(0));
-                outcome.present = Some(present);
-                let abort = !present
-                    && matches!(
-                        request.scheme,
-                        Scheme::Ring {
-                            early_abort: true,
-                            ..
-                        }
-                    );
-                (
-                    exchange,
-                    if abort {
-                        Decision::Abort
-                    } else {
-                        Decision::Scan
-                    },
-                )
-            }
-            Turn::Counts(exchange, count) => {
-                // Garbage gives no place to cut at.
-                let count = owner
-                    .number(&read::<List<O::Protocol>>(&count)?)?
-                    .filter(|_| outcome.present != Some(false));
-                (
-                    exchange,
-                    Decision::Truncate(Plan {
-                        places: Some(count.map_or(all, |n| n as usize)),
-                        ..plan.clone()
-                    }),
-                )
-            }
-            Turn::End(reply, stats) => break (reply, stats),
-        };
-        turn = exchange.decide(decision, &mut |_| {});
-    };
-    (outcome.aborted, outcome.workers_used, outcome.operations) =
-        (reply.is_empty(), stats.workers_used, tally.read());
-    if let Some((count, share)) = reply.split_at_checked(1) {
-        outcome.count = owner.number(&read::<List<O::Protocol>>(count)?)?;
-        decrypt(owner, input, read(share)?, &mut outcome)?;
+    if let Some((count, share)) = found {
+        outcome.count = owner.number(&count)?;
+        decrypt(owner, input, share, &mut outcome)?;
     }
     Ok(outcome)
+}
+
+/// What the client makes of the membership products, and then of n.
+struct Decisions<'a, O> {
+    owner: &'a O,
+    input: &'a Input<'a>,
+    present: Option<bool>,
+}
+
+impl<O: Owner> Decisions<'_, O> {
+    fn decide(&mut self, sent: List<O::Protocol>) -> Result<Step> {
+        if O::CHECKS_MEMBERSHIP && self.present.is_none() {
+            let products = sent.chunks(1).map(|product| self.owner.number(product));
+            let present = products.collect::<Result<Vec<_>>>()?.contains(&Some(0));
+            self.present = Some(present);
+            let may_abort = matches!(
+                self.input.request.scheme,
+                Scheme::Ring {
+                    early_abort: true,
+                    ..
+                }
+            );
+            return write(&(present || !may_abort));
+        }
+        // Garbage gives no place to cut at.
+        let count = self
+            .owner
+            .number(&sent)?
+            .filter(|_| self.present != Some(false));
+        write(&count.map_or(self.input.records.len(), |n| n as usize))
+    }
+}
+
+impl<O: Owner> Rounds for Decisions<'_, O> {
+    fn expected_bytes(&self) -> usize {
+        REPLY_BYTES
+    }
+
+    fn answer(&mut self, step: Step) -> std::result::Result<Step, hushql_client::Error> {
+        let decision = read(&step).and_then(|sent| self.decide(sent));
+        decision.map_err(|error| hushql_client::Error::Damaged(error.to_string()))
+    }
 }
 
 type Ciphertext<O> = <<O as Owner>::Protocol as crate::protocol::Protocol>::Ciphertext;

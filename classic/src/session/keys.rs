@@ -5,7 +5,7 @@ use crate::cyclotomic::Cyclotomic;
 use crate::dghv::{self, Sizes};
 use crate::gahi::{self, Gahi};
 use crate::lagrange::Lagrange;
-use crate::protocol::{self, At, List, Plan, Protocol, Step, Tally};
+use crate::protocol::{self, At, List, Protocol, Public, Step, Tally};
 use crate::{Error, Result, ring};
 
 /// N, when sizes are derived.
@@ -78,7 +78,7 @@ impl Dghv {
 fn rehearse(gahi: Gahi, input: &Input) -> Result<Vec<dghv::Ciphertext>> {
     let record = vec![gahi.key.encrypt(true, &mut rand::rng())?; input.bits()];
     let cell = gahi::cell(&record)?;
-    let plan = Plan {
+    let plan = Public {
         protocol: gahi,
         places: None,
         rewrites: input.request.action != Action::Select,

@@ -6,22 +6,19 @@ mod keys;
 use std::collections::BTreeMap;
 
 use hushql_client::Transport;
-use hushql_common::shard::Table;
+use hushql_table::Table;
 
 use crate::{Error, MAX_BITS, MAX_RECORDS, Operations, Result, Step};
 
 /// Starts a coordinator and workers in this process.
 pub trait Host {
-    /// Serves the table with this engine on both sides.
-    fn start<E>(
+    /// Serves the table with this plan on both sides.
+    fn start(
         &self,
-        engine: E,
+        plan: impl hushql_coordinator::Plan + hushql_worker::Plan + 'static,
         table: Table,
         workers: usize,
-    ) -> std::io::Result<Box<dyn Transport>>
-    where
-        E: hushql_coordinator::Engine
-            + hushql_worker::Engine<Plan = <E as hushql_coordinator::Engine>::Plan>;
+    ) -> std::io::Result<Box<dyn Transport>>;
 }
 
 /// One of the paper's two schemes, with its protocol.

@@ -3,11 +3,14 @@
 use std::cmp::Ordering;
 
 use hushql_common::filter::Constant;
-use hushql_common::plan::{Output, Question};
+use hushql_common::question::{Output, Question};
 use hushql_common::schema::Schema;
 
+use super::error::SqlError;
+use super::expression::{Item, Projection};
 use super::filter::Splitter;
-use super::{Item, Projection, SortKey, SqlError, Statement, Window};
+use super::order::{SortKey, Window};
+use super::statement::Statement;
 
 /// A statement split into what the server may see and what it may not.
 #[derive(Clone, Debug)]

@@ -6,22 +6,26 @@
 use sqlparser::ast::{self, GroupByExpr, SelectFlavor, SetExpr, TableFactor};
 use sqlparser::dialect::GenericDialect;
 use sqlparser::parser::Parser;
-use sqlparser::tokenizer::{Token, Tokenizer};
+use sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
 
-use super::error::{syntax, unsupported};
-use super::expression::Scope;
-use super::{
-    MAX_BYTES, MAX_DEPTH, MAX_TOKENS, Name, Predicate, Projection, SqlError, Statement, Window,
-};
+use super::error::{SqlError, refuse, syntax, unsupported};
+use super::expression::{Projection, Scope};
+use super::limits::{MAX_BYTES, MAX_DEPTH, MAX_TOKENS};
+use super::name::Name;
+use super::order::Window;
+use super::predicate::Predicate;
+use super::statement::Statement;
+use crate::Parameter;
 
 /// Parses one `SELECT`, and refuses by name whatever hushql would not carry out.
-pub fn parse(text: &str) -> Result<Statement, SqlError> {
+pub fn parse(text: &str, parameters: &[Parameter]) -> Result<Statement, SqlError> {
     if text.len() > MAX_BYTES {
         return Err(SqlError::TooLong);
     }
-    let tokens = Tokenizer::new(&GenericDialect, text)
+    let mut tokens = Tokenizer::new(&GenericDialect, text)
         .tokenize_with_location()
         .map_err(syntax)?;
+    number_placeholders(&mut tokens, parameters.len())?;
     let significant = || {
         tokens
             .iter()
@@ -42,13 +46,30 @@ pub fn parse(text: &str) -> Result<Statement, SqlError> {
     parser.expect_token(&Token::EOF).map_err(syntax)?;
     match &statements[..] {
         [] => Err(SqlError::Empty),
-        [ast::Statement::Query(inner)] => query(inner),
+        [ast::Statement::Query(inner)] => query(inner, parameters),
         [_] => Err(unsupported(verb.unwrap_or_default())),
         _ => Err(unsupported("more than one statement")),
     }
 }
 
-fn query(outer: &ast::Query) -> Result<Statement, SqlError> {
+/// Gives each `?` its index, in a spelling that no SQL has.
+fn number_placeholders(tokens: &mut [TokenWithSpan], given: usize) -> Result<(), SqlError> {
+    let mut marks = 0;
+    for token in tokens {
+        if let Token::Placeholder(name) = &mut token.token
+            && name == "?"
+        {
+            *name = marks.to_string();
+            marks += 1;
+        }
+    }
+    match marks == given {
+        true => Ok(()),
+        false => Err(SqlError::Parameters { marks, given }),
+    }
+}
+
+fn query(outer: &ast::Query, parameters: &[Parameter]) -> Result<Statement, SqlError> {
     let ast::Query {
         with,
         body,
@@ -74,12 +95,13 @@ fn query(outer: &ast::Query) -> Result<Statement, SqlError> {
         SetExpr::Select(inner) => select(
             inner,
             order_by.as_ref(),
-            Window::read(limit_clause.as_ref())?,
+            Window::read(limit_clause.as_ref(), parameters)?,
+            parameters,
         ),
         SetExpr::Query(_) if order_by.is_some() || limit_clause.is_some() => {
             Err(unsupported("ORDER BY or LIMIT outside a SELECT's brackets"))
         }
-        SetExpr::Query(inner) => query(inner),
+        SetExpr::Query(inner) => query(inner, parameters),
         SetExpr::SetOperation { op, .. } => Err(unsupported(op.to_string())),
         SetExpr::Values(_) => Err(unsupported("VALUES")),
         _ => Err(unsupported("a statement other than SELECT")),
@@ -90,6 +112,7 @@ fn select(
     select: &ast::Select,
     order_by: Option<&ast::OrderBy>,
     window: Window,
+    parameters: &[Parameter],
 ) -> Result<Statement, SqlError> {
     let ast::Select {
         select_token: _,
@@ -144,6 +167,7 @@ fn select(
     };
     let scope = Scope {
         table: alias.as_ref().unwrap_or(&table),
+        parameters,
     };
     let projection = scope.projection(projection)?;
     let predicate = match selection {
@@ -204,12 +228,4 @@ fn table(relation: &TableFactor) -> Result<(Name, Option<Name>), SqlError> {
         Name::new(ident),
         alias.as_ref().map(|alias| Name::new(&alias.name)),
     ))
-}
-
-/// Refuses the first clause that is present.
-pub(super) fn refuse(clauses: &[(bool, &str)]) -> Result<(), SqlError> {
-    match clauses.iter().find(|(present, _)| *present) {
-        Some((_, name)) => Err(unsupported(*name)),
-        None => Ok(()),
-    }
 }

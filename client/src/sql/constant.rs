@@ -15,6 +15,11 @@ impl Constant {
         self.0.is_none()
     }
 
+    /// With `i` for each `İ` that was lowered to `i` and a dot.
+    pub(super) fn without_lowered_dots(self) -> Self {
+        Self(self.0.map(|text| text.replace("i\u{307}", "i")))
+    }
+
     /// The spelling that a column of this kind reads, or why the constant is not of that kind.
     pub(super) fn spelling(&self, kind: Kind) -> Result<String, &'static str> {
         let text = normalise(self.0.as_deref().unwrap_or_default());

@@ -4,7 +4,7 @@ use std::fmt;
 
 use sqlparser::parser::ParserError;
 
-use super::{MAX_BYTES, MAX_DEPTH, MAX_TOKENS};
+use super::limits::{MAX_BYTES, MAX_DEPTH, MAX_TOKENS};
 
 /// Why a statement is refused. Nothing has been sent about it.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -19,6 +19,14 @@ pub enum SqlError {
     /// The statement is nested too deeply.
     #[error("the SQL is nested beyond the limit of {MAX_DEPTH} levels")]
     TooDeep,
+    /// The values do not pair up with the `?`.
+    #[error("the SQL has {marks} ? for values, and {given} were given")]
+    Parameters {
+        /// The number of `?`.
+        marks: usize,
+        /// The number of values.
+        given: usize,
+    },
     /// It is not SQL.
     #[error("bad SQL: {0}")]
     Syntax(SyntaxError),
@@ -64,7 +72,7 @@ pub enum SqlError {
     RangeOnText(String),
     /// A range on a column that a stray cell made text.
     #[error(
-        "a range needs numbers, dates or timestamps, and the column {name:?} is text because of the cell {cell:?}; if that means NULL, read the file with --null {cell:?}, or else set the column's type with --type"
+        "a range needs numbers, dates or timestamps, and the column {name:?} is text because of the cell {cell:?}; if that means NULL, read the file with `null = {cell:?}`, or else set the column's type with `column_type`"
     )]
     RangeOnStray {
         /// The column's name.
@@ -107,4 +115,12 @@ pub(super) fn syntax(error: impl Into<ParserError>) -> SqlError {
 
 pub(super) fn unsupported(what: impl Into<String>) -> SqlError {
     SqlError::Unsupported(what.into())
+}
+
+/// Refuses the first clause that is present.
+pub(super) fn refuse(clauses: &[(bool, &str)]) -> Result<(), SqlError> {
+    match clauses.iter().find(|(present, _)| *present) {
+        Some((_, name)) => Err(unsupported(*name)),
+        None => Ok(()),
+    }
 }

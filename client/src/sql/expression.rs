@@ -5,13 +5,27 @@ use sqlparser::ast::{
     ObjectNamePart, SelectItem, SelectItemQualifiedWildcardKind, UnaryOperator, Value,
 };
 
-use super::clauses::refuse;
-use super::error::unsupported;
-use super::{Constant, Item, Name, Projection, SqlError};
+use super::constant::Constant;
+use super::error::{SqlError, refuse, unsupported};
+use super::name::Name;
+use crate::Parameter;
 
-/// What names in expressions may be qualified by.
+/// What the names and the `?` in expressions refer to.
 pub(super) struct Scope<'a> {
     pub(super) table: &'a Name,
+    pub(super) parameters: &'a [Parameter],
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Projection {
+    Count { heading: String },
+    Items(Vec<Item>),
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Item {
+    AllColumns,
+    Column { name: Name, alias: Option<String> },
 }
 
 pub(super) enum Operand {
@@ -75,17 +89,22 @@ impl Scope<'_> {
                     text: call.name.to_string(),
                 }))
             }
-            _ => constant(expr)
+            _ => constant(expr, self.parameters)
                 .map(Operand::Constant)
                 .ok_or_else(|| unsupported(describe(expr))),
         }
     }
 }
 
-fn constant(expr: &Expr) -> Option<Constant> {
+pub(super) fn constant(expr: &Expr, parameters: &[Parameter]) -> Option<Constant> {
     let text = match expr {
         Expr::Value(literal) => match &literal.value {
             Value::Null => return Some(Constant(None)),
+            Value::Placeholder(index) => {
+                return Some(Constant(
+                    parameters.get(index.parse::<usize>().ok()?)?.0.clone(),
+                ));
+            }
             Value::Boolean(truth) => truth.to_string(),
             Value::Number(text, false)
             | Value::SingleQuotedString(text)
@@ -98,7 +117,12 @@ fn constant(expr: &Expr) -> Option<Constant> {
                 DataType::Date | DataType::Datetime(_) | DataType::Timestamp(..)
             ) =>
         {
-            typed.value.value.clone().into_string()?
+            match &typed.value.value {
+                Value::Placeholder(_) => {
+                    return constant(&Expr::Value(typed.value.clone()), parameters);
+                }
+                value => value.clone().into_string()?,
+            }
         }
         Expr::UnaryOp {
             op: sign @ (UnaryOperator::Minus | UnaryOperator::Plus),

@@ -6,8 +6,9 @@
 use hushql_common::filter::{self, Case, Condition, Filter, Test, View};
 use hushql_common::schema::{Domain, Key, Kind, Schema};
 
+use super::constant::Constant;
+use super::error::SqlError;
 use super::predicate::{Check, Predicate};
-use super::{Constant, SqlError};
 
 /// Gathers the constants and warnings of the conditions that it has seen, from left to right.
 pub(super) struct Splitter<'a> {
@@ -127,7 +128,7 @@ impl<'a> Splitter<'a> {
     fn key(&mut self, column: usize, case: Case, constant: &Constant) -> filter::Constant {
         let kind = match case {
             Case::Exact => self.schema.columns[column].kind,
-            Case::Lower | Case::Folded => Kind::Text,
+            _ => Kind::Text,
         };
         let text = self.spelling(column, kind, constant)?;
         if kind != Kind::Text {

@@ -4,7 +4,7 @@ use hushql_common::schema::Schema;
 use hushql_common::value::normalise;
 use sqlparser::ast::Ident;
 
-use super::SqlError;
+use super::error::SqlError;
 
 /// A name, quoted or not. Case matters only where it tells two columns apart.
 #[derive(Clone, Debug)]

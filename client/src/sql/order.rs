@@ -5,10 +5,10 @@ use std::cmp::Ordering;
 use hushql_common::schema::Schema;
 use sqlparser::ast::{self, Expr, LimitClause, OrderByKind, Value};
 
-use super::clauses::refuse;
-use super::error::unsupported;
-use super::expression::{Operand, Scope};
-use super::{Item, Name, SqlError};
+use super::error::{SqlError, refuse, unsupported};
+use super::expression::{Item, Operand, Scope, constant};
+use super::name::Name;
+use crate::Parameter;
 
 /// One key of `ORDER BY`. Its column is a [`Target`] until it is resolved to an index.
 #[derive(Clone, Debug)]
@@ -115,7 +115,10 @@ impl SortKey<usize> {
 }
 
 impl Window {
-    pub(super) fn read(clause: Option<&LimitClause>) -> Result<Self, SqlError> {
+    pub(super) fn read(
+        clause: Option<&LimitClause>,
+        parameters: &[Parameter],
+    ) -> Result<Self, SqlError> {
         let (offset, limit) = match clause {
             None => (None, None),
             Some(LimitClause::OffsetCommaLimit { offset, limit }) => (Some(offset), Some(limit)),
@@ -128,8 +131,16 @@ impl Window {
                 (offset.as_ref().map(|offset| &offset.value), limit.as_ref())
             }
         };
+        let number = |expr: &Expr| {
+            whole_number(expr).or_else(|| match expr {
+                Expr::Value(literal) if matches!(literal.value, Value::Placeholder(_)) => {
+                    constant(expr, parameters)?.0?.parse().ok()
+                }
+                _ => None,
+            })
+        };
         let rows = |expr: Option<&Expr>, absent| {
-            expr.map_or(Some(absent), whole_number)
+            expr.map_or(Some(absent), number)
                 .ok_or_else(|| unsupported("a LIMIT or OFFSET other than a whole number of rows"))
         };
         Ok(Self {

@@ -2,8 +2,8 @@
 
 use sqlparser::ast::Value;
 
-use super::error::unsupported;
-use super::{Constant, SqlError};
+use super::constant::Constant;
+use super::error::{SqlError, unsupported};
 
 /// A pattern without its wildcard and escapes.
 pub(super) enum Pattern {

@@ -3,10 +3,11 @@
 use hushql_common::filter::Case;
 use sqlparser::ast::{BinaryOperator, Expr, UnaryOperator, Value};
 
-use super::error::unsupported;
+use super::constant::Constant;
+use super::error::{SqlError, unsupported};
 use super::expression::{Operand, Scope, describe, lowered};
+use super::name::Name;
 use super::pattern::Pattern;
-use super::{Constant, Name, SqlError};
 
 /// A `WHERE` clause with its names not yet resolved.
 #[derive(Clone, Debug)]
@@ -105,12 +106,19 @@ impl Scope<'_> {
             } => {
                 let subject = self.subject(subject)?;
                 let case = match expr {
-                    Expr::ILike { .. } => Case::Folded,
+                    Expr::ILike { .. } => Case::Caseless,
                     _ => subject.case,
                 };
                 let check = match Pattern::read(self.constant(pattern)?, escape_char.as_ref())? {
                     Pattern::Whole(text) => Check::OneOf(case, vec![text]),
-                    Pattern::Prefix(text) => Check::StartsWith(case, text),
+                    // `lower` can lengthen a prefix, which would show the server one of its letters.
+                    Pattern::Prefix(text) if lowered(pattern).is_none() => {
+                        Check::StartsWith(case, text)
+                    }
+                    Pattern::Prefix(text) if case == Case::Exact => {
+                        Check::StartsWith(case, text.without_lowered_dots())
+                    }
+                    Pattern::Prefix(text) => Check::StartsWith(Case::Caseless, text),
                 };
                 subject.checked(check, *negated != negate)
             }

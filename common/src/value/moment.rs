@@ -2,9 +2,11 @@
 
 use std::ops::RangeInclusive;
 
-use super::{DateOrder, leading_digits, times_power_of_ten};
+use super::digits::leading_digits;
+use super::{DateOrder, times_power_of_ten};
 
-pub(crate) const DAY_SECONDS: i64 = 86_400;
+/// The seconds in a day.
+pub const DAY_SECONDS: i64 = 86_400;
 
 const MONTHS: [&str; 12] = [
     "january",
@@ -32,17 +34,18 @@ const WEEKDAYS: [&str; 7] = [
 
 /// A moment in UTC. One with no offset is taken to be in UTC, and a date is its midnight.
 #[derive(Clone, Copy)]
-pub(crate) struct Moment<'a> {
+pub struct Moment<'a> {
     /// Whole seconds from the start of 0001-01-01.
-    pub(crate) seconds: i64,
+    pub seconds: i64,
     /// The decimals of the seconds, without trailing zeros.
     fraction: &'a str,
-    pub(crate) has_time: bool,
+    /// Whether a time of day was written.
+    pub has_time: bool,
 }
 
 impl<'a> Moment<'a> {
     /// Reads a cell. `lenient` also takes `20240131` and `31.01.24`, which could be other things.
-    pub(crate) fn parse(text: &'a str, order: DateOrder, lenient: bool) -> Option<Self> {
+    pub fn parse(text: &'a str, order: DateOrder, lenient: bool) -> Option<Self> {
         let mut rest = Scanner(text);
         let midnight = i64::from(rest.date(order, lenient)?) * DAY_SECONDS;
         let has_time = !rest.0.is_empty();
@@ -55,7 +58,7 @@ impl<'a> Moment<'a> {
     }
 
     /// Reads a constant, which starts with `YYYY-MM-DD`.
-    pub(crate) fn parse_constant(text: &'a str) -> Option<Self> {
+    pub fn parse_constant(text: &'a str) -> Option<Self> {
         let iso = matches!(
             text.as_bytes(),
             [_, _, _, _, b'-', _, _, b'-', _, b'0'..=b'9', ..]
@@ -64,12 +67,12 @@ impl<'a> Moment<'a> {
     }
 
     /// The decimal places that the seconds need.
-    pub(crate) fn places(self) -> usize {
+    pub fn places(self) -> usize {
         self.fraction.len()
     }
 
     /// The moment in units of 10^-`scale` seconds, rounded down, if that fits.
-    pub(crate) fn floor(self, scale: u8) -> Option<i128> {
+    pub fn floor(self, scale: u8) -> Option<i128> {
         let kept = self.places().min(scale.into());
         let units = self.fraction[..kept]
             .bytes()

@@ -4,7 +4,8 @@ use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::net::Ipv4Addr;
 
-use super::{DecimalMark, all_digits, leading_digits};
+use super::DecimalMark;
+use super::digits::{all_digits, leading_digits};
 use crate::schema::MAX_ROW_BYTES;
 
 /// Enough for any floating-point number, and small enough to spell out on every row.
@@ -12,7 +13,7 @@ const LARGEST_CELL_EXPONENT: usize = 400;
 
 /// An exact decimal of any length, borrowed from its spelling.
 #[derive(Clone, Copy)]
-pub(crate) struct Decimal<'a> {
+pub struct Decimal<'a> {
     negative: bool,
     whole: &'a str,
     /// Without trailing zeros.
@@ -22,7 +23,7 @@ pub(crate) struct Decimal<'a> {
 impl<'a> Decimal<'a> {
     /// Reads `-?(0|[1-9][0-9]*)(\.[0-9]+)?`. Other spellings, such as `007`, `+44` and `1E5`,
     /// are identifiers as often as numbers, and must not equal their neighbours.
-    pub(crate) fn parse(text: &'a str) -> Option<Self> {
+    pub fn parse(text: &'a str) -> Option<Self> {
         let unsigned = text.strip_prefix('-').unwrap_or(text);
         let (whole, rest) = unsigned.split_at(leading_digits(unsigned));
         if whole.is_empty() || (whole.len() > 1 && whole.starts_with('0')) {
@@ -44,12 +45,12 @@ impl<'a> Decimal<'a> {
     }
 
     /// The decimal places that the value needs.
-    pub(crate) fn places(self) -> usize {
+    pub fn places(self) -> usize {
         self.fraction.len()
     }
 
     /// The value times 10^`scale`, if that is a whole number and fits.
-    pub(crate) fn scaled(self, scale: u8) -> Option<i128> {
+    pub fn scaled(self, scale: u8) -> Option<i128> {
         let padding = usize::from(scale).checked_sub(self.places())?;
         let mut digits = self
             .whole
@@ -69,17 +70,19 @@ impl<'a> Decimal<'a> {
     }
 
     /// The value times 10^`scale`, rounded down, if that fits.
-    pub(crate) fn floor(self, scale: u8) -> Option<i128> {
+    pub fn floor(self, scale: u8) -> Option<i128> {
         let fraction = &self.fraction[..self.places().min(scale.into())];
         let towards_zero = Self { fraction, ..self }.scaled(scale)?;
         towards_zero.checked_sub((self.negative && fraction.len() < self.places()).into())
     }
 
-    pub(crate) fn is_negative(self) -> bool {
+    /// Whether it is below zero.
+    pub fn is_negative(self) -> bool {
         self.negative
     }
 
-    pub(crate) fn compare(self, other: Self) -> Ordering {
+    /// Orders two numbers by value.
+    pub fn compare(self, other: Self) -> Ordering {
         let size = |number: Self| (number.whole.len(), number.whole, number.fraction);
         match (self.negative, other.negative) {
             (false, false) => size(self).cmp(&size(other)),
@@ -89,7 +92,7 @@ impl<'a> Decimal<'a> {
     }
 
     /// The one spelling that all equal values share.
-    pub(crate) fn canonical(self) -> String {
+    pub fn canonical(self) -> String {
         let sign = if self.negative { "-" } else { "" };
         let point = if self.fraction.is_empty() { "" } else { "." };
         [sign, self.whole, point, self.fraction].concat()
@@ -97,13 +100,13 @@ impl<'a> Decimal<'a> {
 }
 
 /// `value` · 10^`exponent`, if it fits.
-pub(crate) fn times_power_of_ten(value: i128, exponent: usize) -> Option<i128> {
+pub fn times_power_of_ten(value: i128, exponent: usize) -> Option<i128> {
     (0..exponent).try_fold(value, |value, _| value.checked_mul(10))
 }
 
 /// Respells a cell for [`Decimal::parse`], which may still refuse it. `lenient` also takes the
 /// spellings that identifiers share, and never changes the value of the others.
-pub(crate) fn plain_cell(text: &str, mark: DecimalMark, lenient: bool) -> Option<Cow<'_, str>> {
+pub fn plain_cell(text: &str, mark: DecimalMark, lenient: bool) -> Option<Cow<'_, str>> {
     let (point, group) = match mark {
         DecimalMark::Point => ('.', ','),
         DecimalMark::Comma => (',', '.'),
@@ -143,7 +146,7 @@ pub(crate) fn plain_cell(text: &str, mark: DecimalMark, lenient: bool) -> Option
 }
 
 /// Respells any SQL number (`+007`, `.5`, `1e3`) for [`Decimal::parse`].
-pub(crate) fn plain_constant(text: &str) -> Option<String> {
+pub fn plain_constant(text: &str) -> Option<String> {
     let mut number = Scientific::parse(text)?;
     // Beyond this, a number is larger or finer than any cell, and by how much makes no difference.
     number.shift = number.shift.min(text.len() + 2 * MAX_ROW_BYTES);

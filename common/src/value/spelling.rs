@@ -1,8 +1,5 @@
 //! The choices that decide what a cell means.
 
-use std::fmt;
-use std::str::FromStr;
-
 use serde::{Deserialize, Serialize};
 
 /// How a column's numbers and dates are written. `None` where no cell depends on it.
@@ -47,31 +44,17 @@ pub enum DateOrder {
     MonthFirst,
 }
 
-/// A type that a column can be given.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Type {
-    /// Anything, compared as text.
-    Text,
-    /// Exact numbers, also when written like `007` or `1.1E+17`.
-    Number,
-    /// Dates with no time of day.
-    Date,
-    /// Dates with or without a time of day.
-    Timestamp,
-}
-
 /// Gives each choice the word by which a flag names it.
+#[macro_export]
 macro_rules! words {
     ($type:ty: $($variant:ident $word:literal),+) => {
-        impl fmt::Display for $type {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        impl std::fmt::Display for $type {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
                 f.write_str(match self { $(Self::$variant => $word),+ })
             }
         }
 
-        impl FromStr for $type {
+        impl std::str::FromStr for $type {
             type Err = String;
 
             fn from_str(word: &str) -> Result<Self, String> {
@@ -86,4 +69,3 @@ macro_rules! words {
 
 words!(DecimalMark: Point "point", Comma "comma");
 words!(DateOrder: DayFirst "dmy", MonthFirst "mdy");
-words!(Type: Text "text", Number "number", Date "date", Timestamp "timestamp");

@@ -5,13 +5,15 @@
 
 use std::collections::BTreeMap;
 
-use hushql_common::builder::Finding;
 use hushql_common::schema::{Column, Kind, Schema};
-use hushql_common::value::{DateOrder, DecimalMark, Spelling, Type};
-use hushql_common::wire::ShardRef;
+use hushql_common::value::{DateOrder, DecimalMark, Spelling};
+use hushql_common::wire::Span;
+use hushql_table::Finding;
+use hushql_table::Type;
 use serde::{Deserialize, Serialize};
 
-use super::{CHECKSUM_BYTES, FormatError, begin, malformed, open, seal, shard};
+use super::shard::ShardEntry;
+use super::{FormatError, add_checksum, begin, malformed, open};
 
 const KIND: &str = "hushql-manifest";
 /// Room for about 400,000 shards.
@@ -80,14 +82,6 @@ enum StoredKind {
     },
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct ShardEntry {
-    pub(crate) file: String,
-    pub(crate) rows: u32,
-    pub(crate) bytes: u64,
-    pub(crate) checksum: String,
-}
-
 impl Manifest {
     pub(crate) fn encode(&self) -> Result<Vec<u8>, FormatError> {
         let mut content = begin(KIND);
@@ -96,7 +90,7 @@ impl Manifest {
         if content.len() as u64 > MAX_BYTES {
             return Err(malformed("it lists too many shards; put more rows in each"));
         }
-        seal(&mut content);
+        add_checksum(&mut content);
         Ok(content)
     }
 
@@ -164,11 +158,14 @@ impl StoredTable {
     }
 
     /// Each shard's place in the table.
-    pub(crate) fn shard_refs(&self) -> Vec<ShardRef> {
+    pub(crate) fn spans(&self) -> Vec<Span> {
         let place = |next_row: &mut u64, entry: &ShardEntry| {
             let (first_row, rows) = (*next_row, entry.rows.into());
             *next_row += rows;
-            Some(ShardRef { first_row, rows })
+            Some(Span {
+                first: first_row,
+                count: rows,
+            })
         };
         self.shards.iter().scan(0, place).collect()
     }
@@ -197,18 +194,6 @@ impl StoredColumn {
             },
             declared: self.declared,
         }
-    }
-}
-
-impl ShardEntry {
-    fn is_possible(&self) -> bool {
-        let is_plain = |c: char| c.is_ascii_alphanumeric() || c == '-';
-        self.file
-            .strip_suffix(".shard")
-            .is_some_and(|stem| stem.chars().all(is_plain))
-            && self.checksum.len() == CHECKSUM_BYTES
-            && (1..self.bytes).contains(&self.rows.into())
-            && self.bytes <= shard::MAX_BYTES
     }
 }
 

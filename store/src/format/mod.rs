@@ -27,13 +27,13 @@ fn malformed(cause: impl ToString) -> FormatError {
     FormatError::Malformed(cause.to_string())
 }
 
-/// The start of a file, to which the body is added before [`seal`].
+/// The start of a file, to which the body is added before [`add_checksum`].
 fn begin(kind: &str) -> Vec<u8> {
     format!("{:CHECKSUM_BYTES$} {kind} {FORMAT}\n", "").into_bytes()
 }
 
 /// Fills in the checksum, and returns it.
-fn seal(file: &mut [u8]) -> String {
+fn add_checksum(file: &mut [u8]) -> String {
     let (place, rest) = file.split_at_mut(CHECKSUM_BYTES);
     let checksum = blake3::hash(rest).to_hex();
     place.copy_from_slice(checksum.as_bytes());

@@ -4,16 +4,37 @@
 //! It holds neither row numbers nor types, so that it stays valid whatever is appended.
 
 use hushql_common::schema::{MAX_ROW_BYTES, Schema};
-use hushql_common::shard::Shard;
+use hushql_table::Shard;
+use serde::{Deserialize, Serialize};
 
-use super::manifest::ShardEntry;
-use super::{FormatError, begin, malformed, open, seal};
+use super::{CHECKSUM_BYTES, FormatError, add_checksum, begin, malformed, open};
 
 const KIND: &str = "hushql-shard";
 /// More than the largest shard that a load makes.
 pub(crate) const MAX_BYTES: u64 = 1 << 30;
 
 const _: () = assert!(MAX_ROW_BYTES <= u16::MAX as usize);
+
+/// What a manifest says of a shard.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct ShardEntry {
+    pub(crate) file: String,
+    pub(crate) rows: u32,
+    pub(crate) bytes: u64,
+    pub(crate) checksum: String,
+}
+
+impl ShardEntry {
+    pub(super) fn is_possible(&self) -> bool {
+        let is_plain = |c: char| c.is_ascii_alphanumeric() || c == '-';
+        self.file
+            .strip_suffix(".shard")
+            .is_some_and(|stem| stem.chars().all(is_plain))
+            && self.checksum.len() == CHECKSUM_BYTES
+            && (1..self.bytes).contains(&self.rows.into())
+            && self.bytes <= MAX_BYTES
+    }
+}
 
 /// One file of the rows of all `pieces`, which have the same columns, and its manifest entry.
 pub(crate) fn encode(pieces: &[&Shard], file: String) -> (Vec<u8>, ShardEntry) {
@@ -30,7 +51,7 @@ pub(crate) fn encode(pieces: &[&Shard], file: String) -> (Vec<u8>, ShardEntry) {
         file,
         rows,
         bytes: content.len() as u64,
-        checksum: seal(&mut content),
+        checksum: add_checksum(&mut content),
     };
     (content, entry)
 }

@@ -1,7 +1,8 @@
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
-use super::manifest::{Manifest, ShardEntry};
+use super::manifest::Manifest;
+use super::shard::ShardEntry;
 use super::*;
 
 const MANIFEST: &[u8] =
@@ -31,7 +32,7 @@ fn mutated(file: &[u8], rng: &mut StdRng) -> (Vec<u8>, String) {
             _ => rng.fill(&mut file[at..end]),
         }
     }
-    let checksum = seal(&mut file);
+    let checksum = add_checksum(&mut file);
     (file, checksum)
 }
 
@@ -52,11 +53,7 @@ fn mutated_manifests_are_refused_or_usable() {
         let schema = table.schema();
         assert_eq!(schema.validate(), Ok(()));
         assert_eq!(
-            table
-                .shard_refs()
-                .iter()
-                .map(|place| place.rows)
-                .sum::<u64>(),
+            table.spans().iter().map(|place| place.count).sum::<u64>(),
             schema.rows
         );
         for entry in &table.shards {
@@ -114,7 +111,7 @@ fn a_tiny_shard_cannot_claim_a_huge_one_s_memory() {
     file.extend((table.columns.len() as u32).to_le_bytes());
     file.extend(u32::MAX.to_le_bytes());
     let entry = ShardEntry {
-        checksum: seal(&mut file),
+        checksum: add_checksum(&mut file),
         rows: u32::MAX,
         ..table.shards[0].clone()
     };
@@ -125,6 +122,6 @@ fn a_tiny_shard_cannot_claim_a_huge_one_s_memory() {
 #[test]
 fn a_later_format_asks_for_an_upgrade() {
     let mut file = format!("{:CHECKSUM_BYTES$} hushql-manifest 2\nanything", "").into_bytes();
-    seal(&mut file);
+    add_checksum(&mut file);
     assert_eq!(Manifest::decode(&file, 1), Err(FormatError::Newer(2)));
 }

@@ -1,7 +1,7 @@
 //! Opening a store, and reading one that an earlier release wrote.
 
-use hushql_common::builder::TableBuilder;
 use hushql_store::{ShardCache, Store};
+use hushql_table::TableBuilder;
 
 use crate::support::assert_fails;
 

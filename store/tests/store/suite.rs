@@ -5,10 +5,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures::future::join_all;
-use hushql_common::shard::Table;
 use hushql_common::wire::FailureKind;
 use hushql_store::LoadMode::{Append, Create, Replace};
 use hushql_store::LoadOptions;
+use hushql_store::VacuumOptions;
+use hushql_table::Table;
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
@@ -39,6 +40,7 @@ on_each_store!(
     a_load_that_would_undo_another_fails,
     a_query_keeps_its_version_for_the_grace_period,
     vacuuming_spares_running_loads_and_clears_dead_ones,
+    shards_that_no_manifest_lists_are_kept_and_reported,
     damage_is_named,
     the_cache_is_shared_by_versions_and_bounded,
     names_ignore_case_and_stay_in_the_store,
@@ -57,7 +59,7 @@ async fn versions_only_go_up(site: Site) {
     assert_fails(site.store.drop_table("t").await, "no table \"t\"");
     assert_eq!(site.store.tables().await.unwrap(), []);
     site.let_time_pass();
-    site.store.vacuum(HOUR).await.unwrap();
+    site.vacuum(HOUR).await.unwrap();
     assert_eq!(
         (site.files("shards").len(), site.files("versions").len()),
         (0, 1)
@@ -149,7 +151,7 @@ async fn appends_at_once_all_arrive(site: Site) {
     let mut expected = vec!["first"];
     expected.extend(versions.iter().flat_map(|(_, name)| [*name; 3]));
     site.let_time_pass();
-    site.store.vacuum(HOUR).await.unwrap();
+    site.vacuum(HOUR).await.unwrap();
     assert_eq!(site.cells().await, expected);
     assert_eq!(site.files("shards").len(), versions[7].0.shards);
 }
@@ -173,10 +175,10 @@ async fn a_query_keeps_its_version_for_the_grace_period(site: Site) {
     site.let_time_pass();
     let pinned = site.store.current("t").await.unwrap();
     site.load(Append, &["4"]).await.unwrap();
-    assert_eq!(site.store.vacuum(HOUR).await.unwrap().files, 0);
+    assert_eq!(site.vacuum(HOUR).await.unwrap().files, 0);
     assert_eq!(site.cells_of(&pinned).await, ["1", "2", "3"]);
 
-    assert_eq!(site.store.vacuum(Duration::ZERO).await.unwrap().files, 1);
+    assert_eq!(site.vacuum(Duration::ZERO).await.unwrap().files, 1);
     assert_fails(site.cache(0).fetch(&pinned).await, "vacuumed");
     assert_eq!(site.cells().await, ["1", "2", "3", "4"]);
 }
@@ -187,10 +189,46 @@ async fn vacuuming_spares_running_loads_and_clears_dead_ones(site: Site) {
     let mut slow = site.begin(Append, &["3", "4", "5"]).await.unwrap();
     site.let_time_pass();
     slow.push(["6"].into_iter()).await.unwrap();
-    assert_eq!(site.store.vacuum(Duration::ZERO).await.unwrap().files, 1);
+    assert_eq!(site.vacuum(Duration::ZERO).await.unwrap().files, 1);
     slow.commit().await.unwrap();
     assert_fails(stalled.commit().await, "missing from the store");
     assert_eq!(site.cells().await, ["1", "2", "3", "4", "5", "6"]);
+}
+
+async fn shards_that_no_manifest_lists_are_kept_and_reported(site: Site) {
+    site.load(Create, &["1", "2"]).await.unwrap();
+    site.load(Append, &["3", "4"]).await.unwrap();
+    site.let_time_pass();
+    let shards = site.files("shards");
+    for (manifest, orphans) in site.files("versions").iter().rev().zip([1, 2]) {
+        fs::remove_file(manifest).unwrap();
+        let done = site.vacuum(Duration::ZERO).await.unwrap();
+        assert_eq!(
+            (done.files, done.orphans),
+            (0, vec![("tables/t/shards".into(), orphans)])
+        );
+        assert_eq!(site.files("shards"), shards);
+    }
+    let options = VacuumOptions {
+        delete_orphans: true,
+        ..Default::default()
+    };
+    assert_eq!(site.store.vacuum(options).await.unwrap().files, 2);
+}
+
+#[cfg(unix)]
+#[tokio::test]
+async fn an_entry_that_cannot_be_examined_stops_vacuuming_and_queries() {
+    let site = Site::folder().await;
+    site.load(Create, &["1"]).await.unwrap();
+    site.load(Replace, &["2"]).await.unwrap();
+    site.let_time_pass();
+    let (shards, newest) = (site.files("shards"), &site.files("versions")[1]);
+    fs::remove_file(newest).unwrap();
+    std::os::unix::fs::symlink("unmounted", newest).unwrap();
+    assert_fails(site.vacuum(Duration::ZERO).await, "cannot list");
+    assert_fails(site.store.current("t").await, "2.manifest");
+    assert_eq!(site.files("shards"), shards);
 }
 
 async fn damage_is_named(site: Site) {
@@ -212,7 +250,7 @@ async fn damage_is_named(site: Site) {
     assert_eq!(cache.fetch(&part).await.unwrap().len(), 2);
 
     let mut wrong = part.clone();
-    wrong.shards[1].rows = 1;
+    wrong.spans[1].count = 1;
     assert_eq!(
         cache.fetch(&wrong).await.unwrap_err().kind,
         FailureKind::Invalid
@@ -224,7 +262,7 @@ async fn damage_is_named(site: Site) {
         "1.manifest fails its checksum",
     );
     site.let_time_pass();
-    assert_fails(site.store.vacuum(HOUR).await, "fails its checksum");
+    assert_fails(site.vacuum(HOUR).await, "fails its checksum");
     assert_eq!(site.files("shards"), files);
 }
 

@@ -7,7 +7,9 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use hushql_common::wire::TablePart;
-use hushql_store::{Load, LoadMode, LoadOptions, ShardCache, Store, StoreError, TableInfo};
+use hushql_store::{
+    Load, LoadMode, LoadOptions, ShardCache, Store, StoreError, TableInfo, VacuumOptions, Vacuumed,
+};
 use tempfile::TempDir;
 use tokio::sync::Mutex;
 
@@ -79,6 +81,15 @@ impl Site {
             .iter()
             .flat_map(|shard| shard.cells().map(String::from))
             .collect()
+    }
+
+    pub async fn vacuum(&self, grace: Duration) -> Result<Vacuumed, StoreError> {
+        self.store
+            .vacuum(VacuumOptions {
+                grace,
+                ..Default::default()
+            })
+            .await
     }
 
     pub fn cache(&self, bytes: usize) -> ShardCache {

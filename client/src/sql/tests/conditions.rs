@@ -1,11 +1,12 @@
 //! What SQLite cannot judge: what the server sees, hushql's own rules, and the limits.
 
-use hushql_common::plan::{Filter, Output};
-use hushql_common::shard::Table;
+use hushql_common::filter::Filter;
+use hushql_common::question::Output;
+use hushql_table::Table;
 
 use super::{bind, filtered, rows};
 use crate::explanation::shape;
-use crate::sql::{SqlError, parse};
+use crate::sql::tests::{SqlError, parse};
 
 /// The cells of the one column `x` that `SELECT * FROM t <rest>` gives.
 fn select(cells: &[&str], rest: &str) -> Result<Vec<String>, SqlError> {
@@ -66,6 +67,18 @@ fn negations_sink_and_chains_flatten() {
         ),
         ("ab NOT IN (1, NULL)", "FALSE"),
         ("NOT FALSE", "TRUE"),
+        (
+            "name ILIKE 'İz%'",
+            "name ILIKE ?% (the prefix's length is visible: 2)",
+        ),
+        (
+            "lower(name) LIKE lower('İz%')",
+            "name ILIKE ?% (the prefix's length is visible: 2)",
+        ),
+        (
+            "name LIKE lower('İz%')",
+            "name LIKE ?% (the prefix's length is visible: 2)",
+        ),
         (
             "name ILIKE 'Sa\u{303}o %'",
             "name ILIKE ?% (the prefix's length is visible: 4)",
@@ -152,7 +165,7 @@ fn refusals_name_their_cause() {
         (
             &["1", "2", "NA", "3"],
             "WHERE x BETWEEN 1 AND 2",
-            "--null \"NA\"",
+            "`null = \"NA\"`",
         ),
         (&["1", &wide], "WHERE x > 1", "too far apart"),
         (&["a"], "WHERE x LIKE 'a_'", "wildcard _"),

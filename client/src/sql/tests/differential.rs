@@ -2,9 +2,9 @@
 
 use hushql_circuit::server::Progress;
 use hushql_circuit::{self as circuit, Answer, Scan};
-use hushql_common::plan::Output;
-use hushql_common::shard::Table;
+use hushql_common::question::Output;
 use hushql_lattice::{Clear, ClearVector};
+use hushql_table::Table;
 
 use super::oracle::Oracle;
 use crate::sql::{Bound, parse};
@@ -53,7 +53,7 @@ fn random_statements_agree_with_sqlite() {
         for round in 0..30 {
             let (sql, expected) = oracle.case(1 + round % 4);
             let table = &oracle.table;
-            let bound = parse(&sql)
+            let bound = parse(&sql, &[])
                 .unwrap()
                 .bind(&table.schema, rows as u64)
                 .unwrap();

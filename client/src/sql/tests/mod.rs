@@ -2,11 +2,17 @@ mod conditions;
 mod differential;
 mod oracle;
 
-use hushql_common::plan::{Filter, Output};
+use hushql_common::filter::Filter;
+use hushql_common::question::Output;
 use hushql_common::schema::{Key, Schema};
-use hushql_common::shard::Table;
+use hushql_table::Table;
 
-use super::{Bound, SqlError, parse};
+use super::error::SqlError;
+use super::{Bound, Statement};
+
+fn parse(sql: &str) -> Result<Statement, SqlError> {
+    super::parse(sql, &[])
+}
 
 fn rows(lines: &[&str]) -> Vec<Vec<String>> {
     lines
@@ -207,4 +213,35 @@ fn debug_output_holds_no_constant() {
         let shown = format!("{:?} {:?}", parse(&sql), bind(&sql));
         assert!(!shown.contains("secret"), "{shown}");
     }
+}
+
+#[test]
+fn parameters_bind_as_the_constants_that_they_stand_for() {
+    let sql =
+        "SELECT * FROM ports WHERE name IN (?, '?', ?) AND depth > ? AND \"Last Seen\" < DATE ?";
+    let values = [
+        "Y's".into(),
+        None::<i32>.into(),
+        (-1.5).into(),
+        "2024-02-01".into(),
+    ];
+    let bound = super::parse(sql, &values)
+        .unwrap()
+        .bind(&schema(), 100)
+        .unwrap();
+    let typed =
+        filtered("name IN ('Y''s', '?', NULL) AND depth > -1.5 AND \"Last Seen\" < '2024-02-01'");
+    assert_eq!(
+        (bound.question, bound.constants),
+        (typed.question, typed.constants)
+    );
+    let refused = |sql, values| super::parse(sql, values).unwrap_err();
+    assert_eq!(
+        refused(sql, &values[..3]),
+        SqlError::Parameters { marks: 4, given: 3 }
+    );
+    assert!(matches!(
+        refused("SELECT * FROM ?", &values[..1]),
+        SqlError::Syntax(_)
+    ));
 }

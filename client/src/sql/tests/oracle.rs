@@ -1,6 +1,6 @@
 //! Random tables and statements, with SQLite's answers to them. The system tests use it too.
 
-use hushql_common::shard::Table;
+use hushql_table::Table;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;

@@ -1,0 +1,61 @@
+//! What a caller can choose about a query.
+
+use std::time::Duration;
+
+/// The public choices about a query.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Options {
+    pub(crate) max_rows: u64,
+    pub(crate) early_abort: bool,
+    pub(crate) reveal_count: bool,
+    pub(crate) timeout: Option<Duration>,
+}
+
+impl Options {
+    /// The rows that a reply has room for unless [`Options::max_rows`] says otherwise.
+    pub const DEFAULT_MAX_ROWS: u64 = 100;
+
+    /// Makes room in the reply for this many rows. It is no cut: all matches are returned when
+    /// they fit, and otherwise the query ends in [`Overflow`](crate::Error::Overflow). The
+    /// server sees the room, which is rounded up to 1, 2 or 5 times a power of ten.
+    #[must_use]
+    pub fn max_rows(mut self, max_rows: u64) -> Self {
+        self.max_rows = max_rows;
+        self
+    }
+
+    /// Checks first whether the constant of a required equality is in the table at all, and skips
+    /// the scan if not. **The server learns which.**
+    #[must_use]
+    pub fn early_abort(mut self, early_abort: bool) -> Self {
+        self.early_abort = early_abort;
+        self
+    }
+
+    /// Decrypts the number of matches first, and asks for a reply of about the size that they
+    /// need, whatever [`Options::max_rows`] says. **The server learns roughly that number.**
+    #[must_use]
+    pub fn reveal_count(mut self, reveal_count: bool) -> Self {
+        self.reveal_count = reveal_count;
+        self
+    }
+
+    /// Gives up with [`TimedOut`](crate::Error::TimedOut) once the query has waited this long for
+    /// the server, in all. By default it waits for as long as the server sends heartbeats.
+    #[must_use]
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.timeout = Some(timeout);
+        self
+    }
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            max_rows: Self::DEFAULT_MAX_ROWS,
+            early_abort: false,
+            reveal_count: false,
+            timeout: None,
+        }
+    }
+}

@@ -1,0 +1,88 @@
+//! From SQL to a plan, and from that plan's reply to an answer.
+
+use bytes::Bytes;
+
+use crate::keys::{FreshKeys, QueryKeys};
+use crate::machine::{Reply, Running, Session};
+use crate::plans::{self, Asking, Plan};
+use crate::{Answer, Error, Explanation, Options, Parameter, sql};
+
+/// A statement that needs its table's schema.
+pub struct Parsed {
+    statement: sql::Statement,
+    options: Options,
+}
+
+impl Parsed {
+    /// Parses `sql`, with a value for each `?` in it.
+    pub fn new(sql: &str, parameters: &[Parameter], options: &Options) -> Result<Self, Error> {
+        Ok(Self {
+            statement: sql::parse(sql, parameters).map_err(Error::sql)?,
+            options: options.clone(),
+        })
+    }
+
+    /// The table to open.
+    pub fn table(&self) -> &str {
+        self.statement.table()
+    }
+
+    /// Picks a plan, from public facts alone.
+    pub fn plan(self, session: Session) -> Result<Prepared, Error> {
+        let bound = self
+            .statement
+            .bind(&session.schema, self.options.max_rows)
+            .map_err(Error::sql)?;
+        let warnings = bound.warnings().to_vec();
+        let (plan, explanation) = plans::choose(session.schema.clone(), bound, &self.options)?;
+        Ok(Prepared {
+            session,
+            plan,
+            explanation,
+            warnings,
+        })
+    }
+}
+
+/// A query that is ready to start.
+pub struct Prepared {
+    session: Session,
+    plan: Box<dyn Plan>,
+    explanation: Explanation,
+    warnings: Vec<String>,
+}
+
+impl Prepared {
+    /// What running it will tell the server, and what it will cost.
+    pub fn explain(&self) -> &Explanation {
+        &self.explanation
+    }
+
+    /// What is legal in the SQL but probably not meant.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// Keys for this query alone.
+    pub fn fresh_keys(&self) -> Result<QueryKeys<'static>, Error> {
+        FreshKeys::generate().map(QueryKeys::Fresh)
+    }
+
+    /// Encrypts the query. Returns the frame to send too.
+    pub fn start(self, keys: QueryKeys) -> Result<(Running<dyn Asking>, Bytes), Error> {
+        let started = self.plan.start(keys)?;
+        Running::start(
+            self.session,
+            started.query,
+            started.evaluation_keys,
+            started.asking,
+        )
+    }
+}
+
+impl Running<dyn Asking> {
+    /// Decrypts and checks the reply. Close the conversation first.
+    pub fn read(self, reply: Reply) -> Result<Answer, Error> {
+        self.rounds.read(reply)
+    }
+}

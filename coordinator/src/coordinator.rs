@@ -1,0 +1,59 @@
+//! The actor that accepts conversations.
+
+use std::sync::Arc;
+
+use actix::{Actor, Context, Handler, Message};
+use bytes::Bytes;
+use hushql_actor::{KeyCache, Link, Seats};
+
+use crate::conversation::{Conversation, Shared};
+use crate::limits::Limits;
+use crate::observer::Observer;
+use crate::plan::Plan;
+use crate::services::{Catalog, Roster, Services};
+
+/// The actor that accepts conversations.
+pub struct Coordinator(Arc<Shared>);
+
+impl Coordinator {
+    /// A coordinator that serves these plans on the catalog's tables, with the roster's workers.
+    pub fn new(
+        plans: Vec<Arc<dyn Plan>>,
+        catalog: Arc<dyn Catalog>,
+        roster: Arc<dyn Roster>,
+        limits: Limits,
+        observer: Arc<dyn Observer>,
+    ) -> Self {
+        Self(Arc::new(Shared {
+            plans,
+            services: Arc::new(Services {
+                catalog,
+                roster,
+                limits,
+                observer,
+            }),
+            keys: KeyCache::new(limits.key_cache_bytes),
+            clients: Seats::new(limits.clients_at_once, "clients"),
+            queries: Seats::new(limits.queries_at_once, "queries"),
+        }))
+    }
+}
+
+impl Actor for Coordinator {
+    type Context = Context<Self>;
+}
+
+/// Hands a coordinator its end of a new client's stream of frames.
+pub struct OpenConversation(pub Link<Bytes, Bytes>);
+
+impl Message for OpenConversation {
+    type Result = ();
+}
+
+impl Handler<OpenConversation> for Coordinator {
+    type Result = ();
+
+    fn handle(&mut self, OpenConversation(link): OpenConversation, _: &mut Context<Self>) {
+        Conversation::serve(self.0.clone(), link);
+    }
+}

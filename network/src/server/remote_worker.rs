@@ -1,0 +1,53 @@
+//! A coordinator's way to a worker.
+
+use hushql_actor::{Link, Outbox};
+use hushql_common::codec::Version;
+use hushql_common::limits::WORKER_FRAME_BYTES;
+use hushql_common::wire::{Order, Report};
+use hushql_coordinator::WorkerHandle;
+use tonic::Status;
+use tonic::transport::Channel;
+
+use super::messages;
+use crate::proto::Greeting;
+use crate::proto::worker_client::WorkerClient;
+use crate::{Tokens, channel, frames};
+
+/// A coordinator's way to the worker at one address.
+pub(crate) struct RemoteWorker {
+    pub(crate) name: String,
+    pub(crate) channel: Channel,
+    pub(crate) tokens: Tokens,
+}
+
+impl RemoteWorker {
+    /// Checks that the worker is healthy, and accepts this coordinator.
+    pub(crate) async fn probe(&self) -> Result<(), Status> {
+        channel::check_health(self.channel.clone()).await?;
+        let greeting = self.tokens.request(Greeting {}, Version::NEWEST);
+        self.client().greet(greeting).await.map(drop)
+    }
+
+    fn client(&self) -> WorkerClient<Channel> {
+        WorkerClient::new(self.channel.clone()).max_decoding_message_size(WORKER_FRAME_BYTES)
+    }
+}
+
+impl WorkerHandle for RemoteWorker {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn open(&self) -> Link<Order, Report> {
+        let (outbox, orders) = Outbox::channel();
+        let request = self
+            .tokens
+            .request(messages::encoded(orders, Version::NEWEST), Version::NEWEST);
+        let mut client = self.client();
+        let reports = frames::answers(async move { client.work(request).await });
+        Link {
+            outbox,
+            inbox: messages::decoded(reports),
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! The service that coordinators call.
+
+use std::sync::Arc;
+
+use futures::Stream;
+use hushql_actor::{Link, Outbox};
+use hushql_common::limits::WORKER_FRAME_BYTES;
+use hushql_common::wire::{Order, Report};
+use tonic::service::Routes;
+use tonic::service::interceptor::InterceptedService;
+use tonic::{Request, Response, Status, Streaming};
+
+use super::gate::{Gate, Replies};
+use super::{guard, messages};
+use crate::proto::worker_server::{SERVICE_NAME, Worker, WorkerServer};
+use crate::proto::{Frame, Greeting};
+use crate::{Error, Listener, Metrics, Settings, Tokens, frames};
+
+/// Hands each coordinator's stream to a worker actor.
+pub struct WorkerService {
+    open: Box<dyn Fn(Link<Report, Order>) + Send + Sync>,
+    tokens: Tokens,
+    gate: Gate,
+}
+
+impl WorkerService {
+    /// `open` is given the worker's end of each task's stream.
+    pub fn new(
+        settings: &Settings,
+        open: impl Fn(Link<Report, Order>) + Send + Sync + 'static,
+    ) -> Result<Self, Error> {
+        Ok(Self {
+            open: Box::new(open),
+            tokens: settings.worker_tokens()?,
+            gate: Gate::default(),
+        })
+    }
+
+    /// Serves until the first of `stops`, and then drains. A second one cuts that short.
+    pub async fn serve(
+        self,
+        listener: Listener,
+        metrics: Arc<Metrics>,
+        stops: impl Stream<Item = ()>,
+    ) -> Result<(), Error> {
+        let (gate, tokens) = (self.gate.clone(), self.tokens.clone());
+        let service = WorkerServer::new(self).max_decoding_message_size(WORKER_FRAME_BYTES);
+        let guarded = InterceptedService::new(service, move |request: Request<()>| {
+            let checked = guard::check(&tokens, request.metadata(), "coordinator", "worker");
+            checked.inspect_err(|status| metrics.rejected(status, request.remote_addr()))?;
+            Ok(request)
+        });
+        listener
+            .serve(Routes::new(guarded), SERVICE_NAME, || true, gate, stops)
+            .await
+    }
+}
+
+#[tonic::async_trait]
+impl Worker for WorkerService {
+    type WorkStream = Replies;
+
+    async fn work(&self, request: Request<Streaming<Frame>>) -> Result<Response<Replies>, Status> {
+        let version = guard::version(request.metadata(), "coordinator", "worker")?;
+        let pass = self.gate.enter()?;
+        let (outbox, reports) = Outbox::channel();
+        let inbox = messages::decoded(frames::received(request.into_inner()));
+        (self.open)(Link { outbox, inbox });
+        Ok(pass.respond(messages::encoded(reports, version)))
+    }
+
+    async fn greet(&self, _: Request<Greeting>) -> Result<Response<Greeting>, Status> {
+        self.gate.enter().map(|_| Response::new(Greeting {}))
+    }
+}

@@ -1,0 +1,101 @@
+//! The flags that say how to read a file, which `query`, `explain`, `schema` and `load` share.
+
+use clap::Args;
+use hushql_common::value::{DateOrder, DecimalMark};
+use hushql_table::Type;
+use hushql_table::{ReadError, ReadOptions, RowReader};
+
+use crate::console;
+use crate::error::CommandError;
+
+#[derive(Args)]
+#[group(id = "reading")]
+pub struct ReadingArgs {
+    /// The table's name [default: the file's stem, with _ for each character that is no letter or digit]
+    #[arg(long, value_name = "NAME", help_heading = HEADING)]
+    table: Option<String>,
+
+    /// A cell's text that means NULL, besides the empty cell
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true, help_heading = HEADING)]
+    pub null: Option<String>,
+
+    /// The file's encoding, such as windows-1250 or shift_jis [default: UTF-8, UTF-16 or Windows-1252]
+    #[arg(long, value_name = "NAME", help_heading = HEADING)]
+    encoding: Option<String>,
+
+    /// What separates cells: comma, semicolon, tab, bar, or any one character
+    #[arg(long, value_name = "CHAR", value_parser = delimiter, help_heading = HEADING)]
+    delimiter: Option<char>,
+
+    /// The line that names the columns; those above it are skipped
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..), help_heading = HEADING)]
+    header_line: Option<u64>,
+
+    /// Whether 03/04/2024 has the day or the month first
+    #[arg(long, value_name = "dmy|mdy", help_heading = HEADING)]
+    date_order: Option<DateOrder>,
+
+    /// The mark before a number's decimals
+    #[arg(long, value_name = "point|comma", help_heading = HEADING)]
+    decimal: Option<DecimalMark>,
+
+    /// Make a column text, number, date or timestamp; may be repeated
+    #[arg(long = "type", value_name = "COLUMN=TYPE", value_parser = column_type, help_heading = HEADING)]
+    types: Vec<(String, Type)>,
+}
+
+const HEADING: &str = "Reading a file";
+
+impl ReadingArgs {
+    pub fn options(&self) -> ReadOptions {
+        fn set<T: Clone>(
+            options: ReadOptions,
+            value: &Option<T>,
+            setter: fn(ReadOptions, T) -> ReadOptions,
+        ) -> ReadOptions {
+            value.iter().cloned().fold(options, setter)
+        }
+        let mut options = ReadOptions::default();
+        options = set(options, &self.table, ReadOptions::table);
+        options = set(options, &self.null, ReadOptions::null);
+        options = set(options, &self.encoding, ReadOptions::encoding);
+        options = set(options, &self.delimiter, ReadOptions::delimiter);
+        options = set(options, &self.header_line, ReadOptions::header_line);
+        options = set(options, &self.date_order, ReadOptions::date_order);
+        options = set(options, &self.decimal, ReadOptions::decimal);
+        for (column, declared) in &self.types {
+            options = options.column_type(column, *declared);
+        }
+        options
+    }
+}
+
+/// Tells the user of the guesses that reading the file took.
+pub fn warn(reader: &RowReader) {
+    for warning in reader.warnings() {
+        console::tell("warning", &warning);
+    }
+}
+
+impl From<ReadError> for CommandError {
+    fn from(error: ReadError) -> Self {
+        Self::BadInput(error.to_string())
+    }
+}
+
+fn delimiter(name: &str) -> Result<char, &'static str> {
+    match name {
+        "comma" => Ok(','),
+        "semicolon" => Ok(';'),
+        "tab" | "\\t" => Ok('\t'),
+        "bar" => Ok('|'),
+        _ => name
+            .parse()
+            .map_err(|_| "expected comma, semicolon, tab, bar, or one character"),
+    }
+}
+
+fn column_type(text: &str) -> Result<(String, Type), String> {
+    let (column, declared) = text.rsplit_once('=').ok_or("expected COLUMN=TYPE")?;
+    Ok((column.into(), declared.trim().parse()?))
+}

@@ -1,0 +1,102 @@
+//! The flags that `query` and `explain` share: the table, and what to ask of it.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use clap::builder::RangedU64ValueParser;
+use hushql::local;
+use hushql::{Client, Options, Query};
+use hushql_table::DEFAULT_SHARD_ROWS;
+use hushql_table::RowReader;
+
+use crate::access::AccessArgs;
+use crate::console::{self, Bar};
+use crate::error::CommandError;
+use crate::reading::{self, ReadingArgs};
+
+#[derive(Args)]
+pub struct RequestArgs {
+    /// Ask the coordinator at http://HOST:PORT or https://HOST:PORT
+    #[arg(long, value_name = "URL", conflicts_with_all = ["csv", "reading", "workers", "shard_rows"])]
+    server: Option<String>,
+
+    /// Serve this file from a coordinator and workers in this process
+    ///
+    /// It may be delimited text, JSON Lines or Parquet, gzipped or not. - is standard input.
+    #[arg(long, value_name = "FILE", required_unless_present = "server")]
+    csv: Option<PathBuf>,
+
+    /// Workers to spread the shards over; even one uses every core
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = RangedU64ValueParser::<usize>::new().range(1..=256))]
+    workers: usize,
+
+    /// Rows in a shard
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_SHARD_ROWS, value_parser = RangedU64ValueParser::<usize>::new().range(1..))]
+    shard_rows: usize,
+
+    /// Make room in the reply for this many rows
+    ///
+    /// It is no cut: all matches are printed when they fit, and none when they do not.
+    #[arg(long, value_name = "N", default_value_t = Options::DEFAULT_MAX_ROWS, value_parser = clap::value_parser!(u64).range(1..))]
+    max_rows: u64,
+
+    /// First check whether the key is in the table at all, and skip the scan if not
+    ///
+    /// The server learns which. The WHERE clause must require an equality.
+    #[arg(long)]
+    early_abort: bool,
+
+    /// Count the matches first, and fetch all of them, however many
+    ///
+    /// The server learns roughly how many there are.
+    #[arg(long)]
+    reveal_count: bool,
+
+    /// The value of the next ? in the SQL; may be repeated
+    #[arg(long = "param", value_name = "VALUE", allow_hyphen_values = true)]
+    parameters: Vec<String>,
+
+    #[command(flatten)]
+    access: AccessArgs,
+
+    #[command(flatten)]
+    reading: ReadingArgs,
+
+    /// SELECT * | columns | COUNT(*) FROM table [WHERE …] [ORDER BY …] [LIMIT n]
+    sql: String,
+}
+
+impl RequestArgs {
+    /// Reaches or starts the server, and plans the query against it.
+    pub fn prepare(self) -> Result<Query, CommandError> {
+        let bar = Bar::new("reading");
+        let client = match (&self.server, &self.csv) {
+            (Some(url), _) => Client::new(self.access.connect(url)?),
+            (None, Some(file)) => Client::new(self.serve(file)?),
+            (None, None) => return Err(CommandError::BadInput("give --csv or --server".into())),
+        };
+        let mut options = Options::default()
+            .max_rows(self.max_rows)
+            .early_abort(self.early_abort)
+            .reveal_count(self.reveal_count);
+        if let Some(timeout) = self.access.timeout {
+            options = options.timeout(timeout);
+        }
+        let parameters: Vec<_> = self.parameters.iter().map(Into::into).collect();
+        let query = client.prepare_with(&self.sql, &parameters, &options)?;
+        drop(bar);
+        for warning in query.warnings() {
+            console::tell("warning", warning);
+        }
+        Ok(query)
+    }
+
+    fn serve(&self, file: &Path) -> Result<local::Server, CommandError> {
+        let options = self.reading.options().shard_rows(self.shard_rows);
+        let mut reader = RowReader::open(file, &options)?;
+        let table = reader.read_table()?;
+        reading::warn(&reader);
+        local::start(table, self.workers)
+            .map_err(|error| CommandError::Failed(format!("cannot start the server: {error}")))
+    }
+}

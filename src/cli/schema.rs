@@ -1,0 +1,170 @@
+//! `hushql schema`: a table's columns and their types.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use clap::Args;
+use hushql_client::Connection;
+use hushql_common::schema::{Column, Kind, Schema};
+use hushql_common::value::{DateOrder, DecimalMark};
+use hushql_store::Store;
+use hushql_table::RowReader;
+
+use crate::access::AccessArgs;
+use crate::console::{self, counted};
+use crate::error::CommandError;
+use crate::output::{self, Format};
+use crate::reading::{self, ReadingArgs};
+use crate::stores::block_on;
+
+#[derive(Args)]
+pub struct SchemaArgs {
+    /// Describe this file, or standard input for -
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["server", "name"], required_unless_present_any = ["server", "store"])]
+    csv: Option<PathBuf>,
+
+    /// Describe the tables of the coordinator at http://HOST:PORT or https://HOST:PORT
+    #[arg(long, value_name = "URL", conflicts_with = "reading")]
+    server: Option<String>,
+
+    /// Describe the tables in this store, if no file or server is given
+    #[arg(long, env = "HUSHQL_STORE", value_name = "DIR|URL")]
+    store: Option<String>,
+
+    /// The one table of the server or store to describe [default: all]
+    #[arg(value_name = "TABLE", conflicts_with = "reading")]
+    name: Option<String>,
+
+    /// How to print the columns
+    #[arg(long, value_enum, default_value = "table")]
+    format: Format,
+
+    #[command(flatten)]
+    access: AccessArgs,
+
+    #[command(flatten)]
+    reading: ReadingArgs,
+}
+
+pub fn run(args: SchemaArgs) -> Result<(), CommandError> {
+    let mut saved_as = None;
+    let schemas = match (&args.csv, &args.server, &args.store) {
+        (Some(file), ..) => {
+            let (schema, reader) = of_file(file, &args.reading)?;
+            saved_as = Some(reader.describe());
+            vec![Arc::new(schema)]
+        }
+        (_, Some(url), _) => of_server(url, args.access, args.name)?,
+        (_, _, Some(store)) => of_store(store, args.name.as_deref())?,
+        _ => {
+            return Err(CommandError::BadInput(
+                "give --csv, --server or --store".into(),
+            ));
+        }
+    };
+    console::print(|out| {
+        if args.format != Format::Table {
+            let named = |schema: &Arc<Schema>| {
+                let rows = schema.columns.iter().map(describe);
+                rows.map(|row| [vec![schema.table.clone()], row].concat())
+                    .collect::<Vec<_>>()
+            };
+            let header = ["table", "column", "type", "note"].map(String::from);
+            let rows: Vec<_> = schemas.iter().flat_map(named).collect();
+            return output::write(out, args.format, &header, &rows);
+        }
+        for (index, schema) in schemas.iter().enumerate() {
+            let gap = if index == 0 { "" } else { "\n" };
+            let name = console::printable(&schema.table);
+            writeln!(out, "{gap}{name}: {}", counted(schema.rows, "row"))?;
+            write_columns(out, schema, saved_as.as_deref())?;
+        }
+        Ok(())
+    })
+}
+
+/// Prints how a table's file was saved, if that is known, and then its columns.
+pub fn write_columns(
+    out: &mut impl Write,
+    schema: &Schema,
+    saved_as: Option<&str>,
+) -> io::Result<()> {
+    if let Some(saved_as) = saved_as {
+        writeln!(out, "read as {saved_as}")?;
+    }
+    if let Some(marker) = &schema.null {
+        writeln!(out, "{marker:?} means NULL")?;
+    }
+    let header = ["column", "type", "note"].map(String::from);
+    let rows: Vec<_> = schema.columns.iter().map(describe).collect();
+    output::write(out, Format::Table, &header, &rows)
+}
+
+/// Holds one shard at a time, so that the file may be larger than memory.
+fn of_file(file: &Path, args: &ReadingArgs) -> Result<(Schema, RowReader), CommandError> {
+    let mut reader = RowReader::open(file, &args.options())?;
+    let mut builder = reader.builder()?;
+    while let Some(row) = reader.next_row()? {
+        let pushed = builder.push(row.cells());
+        pushed.map_err(|cause| reader.blame(cause))?;
+    }
+    let (schema, _) = builder.finish().map_err(|cause| reader.blame(cause))?;
+    reading::warn(&reader);
+    Ok((schema, reader))
+}
+
+fn of_store(store: &str, table: Option<&str>) -> Result<Vec<Arc<Schema>>, CommandError> {
+    let store = Store::open(store)?;
+    let tables = match table {
+        Some(name) => vec![block_on(store.table(name))?],
+        None => block_on(store.tables())?,
+    };
+    Ok(tables
+        .into_iter()
+        .map(|table| Arc::new(table.schema))
+        .collect())
+}
+
+fn of_server(
+    url: &str,
+    access: AccessArgs,
+    table: Option<String>,
+) -> Result<Vec<Arc<Schema>>, CommandError> {
+    let server = access.connect(url)?;
+    let names = match table {
+        Some(name) => vec![name],
+        None => {
+            let tables = server.connection().status(access.timeout)?.tables;
+            tables.into_iter().map(|table| table.name).collect()
+        }
+    };
+    names
+        .iter()
+        .map(|name| Ok(Connection::open(&server, name, access.timeout)?.1.schema))
+        .collect()
+}
+
+/// The column's name, its type, and what else is worth knowing.
+fn describe(column: &Column) -> Vec<String> {
+    let places = |scale: u8| (scale > 0).then(|| counted(scale.into(), "decimal place"));
+    let comma =
+        (column.spelling.decimal == Some(DecimalMark::Comma)).then(|| "decimal comma".into());
+    let order = column.spelling.order.map(|order| match order {
+        DateOrder::DayFirst => "day first".into(),
+        DateOrder::MonthFirst => "month first".into(),
+    });
+    let stray = column
+        .stray
+        .as_ref()
+        .map(|cell| format!("text only because of {cell:?}; see --null and --type"));
+    let (name, notes) = match column.kind {
+        Kind::Text => ("text", [stray, None]),
+        Kind::Number { scale, .. } => ("number", [places(scale), comma]),
+        Kind::WideNumber => ("number", [Some("too many digits for ranges".into()), comma]),
+        Kind::Date { .. } => ("date", [order, None]),
+        Kind::Timestamp { scale, .. } => ("timestamp", [places(scale), order]),
+    };
+    let notes: Vec<String> = notes.into_iter().flatten().collect();
+    vec![column.name.clone(), name.into(), notes.join(", ")]
+}

@@ -1,0 +1,61 @@
+//! `hushql status` and `hushql health`.
+
+use std::io::{self, Write};
+
+use clap::Args;
+use hushql_network::proto::StatusReply;
+
+use crate::access::AccessArgs;
+use crate::console;
+use crate::error::CommandError;
+use crate::output::{self, Format};
+
+#[derive(Args)]
+pub struct StatusArgs {
+    /// The server, as http://HOST:PORT or https://HOST:PORT
+    #[arg(long, value_name = "URL")]
+    server: String,
+
+    #[command(flatten)]
+    access: AccessArgs,
+}
+
+pub fn status(args: StatusArgs) -> Result<(), CommandError> {
+    let status = args
+        .access
+        .connect(&args.server)?
+        .connection()
+        .status(args.access.timeout)?;
+    console::print(|out| write(out, &status))?;
+    match status.problem.as_str() {
+        "" => Ok(()),
+        problem => Err(CommandError::Failed(format!("not ready: {problem}"))),
+    }
+}
+
+pub fn health(args: StatusArgs) -> Result<(), CommandError> {
+    Ok(args
+        .access
+        .connect(&args.server)?
+        .connection()
+        .health(args.access.timeout)?)
+}
+
+fn write(out: &mut impl Write, status: &StatusReply) -> io::Result<()> {
+    let tables = status.tables.iter().map(|table| {
+        let numbers = [table.version, table.rows, table.shards].map(|number| number.to_string());
+        [&[table.name.clone()][..], &numbers].concat()
+    });
+    let header = ["table", "version", "rows", "shards"].map(String::from);
+    output::write(out, Format::Table, &header, &tables.collect::<Vec<_>>())?;
+    writeln!(out)?;
+    let workers = status.workers.iter().map(|worker| {
+        let state = match worker.problem.as_str() {
+            "" => "healthy".into(),
+            problem => format!("down: {problem}"),
+        };
+        vec![worker.address.clone(), state]
+    });
+    let header = ["worker", "state"].map(String::from);
+    output::write(out, Format::Table, &header, &workers.collect::<Vec<_>>())
+}

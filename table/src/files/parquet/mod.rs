@@ -1,0 +1,181 @@
+//! Parquet, read a few rows at a time.
+
+mod cell;
+
+use std::cell::Cell;
+use std::fs::File;
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Once;
+
+use hushql_common::schema::{MAX_COLUMNS, MAX_ROW_BYTES, SchemaError};
+use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
+use parquet::data_type::DataType;
+use parquet::errors::ParquetError;
+use parquet::file::reader::{FileReader, SerializedFileReader};
+
+use self::cell::Meaning;
+use crate::files::Row;
+use crate::files::error::Cause;
+
+/// The cells that are held at once, over all columns.
+const BATCH_CELLS: usize = 1024;
+
+pub(crate) struct Parquet {
+    file: SerializedFileReader<File>,
+    /// Each column's meaning, and the definition level of its values that are not NULL.
+    columns: Vec<(Meaning, i16)>,
+    next_group: usize,
+    readers: Vec<ColumnReader>,
+    left_in_group: usize,
+    /// Each column's next cells.
+    batch: Vec<std::vec::IntoIter<String>>,
+    row_number: u64,
+}
+
+impl Parquet {
+    /// Returns the columns' names too. A field of a struct is called `struct.field`.
+    pub(crate) fn open(file: File) -> Result<(Self, Vec<String>), Cause> {
+        let file = without_panic(|| Ok(SerializedFileReader::new(file)?))?;
+        let leaves = file.metadata().file_metadata().schema_descr().columns();
+        if leaves.len() > MAX_COLUMNS {
+            return Err(Cause::TooManyCells);
+        }
+        let (mut names, mut columns) = (Vec::new(), Vec::new());
+        for leaf in leaves {
+            let name = leaf.path().string();
+            let meaning =
+                Meaning::of(leaf).map_err(|what| Cause::ParquetType(name.clone(), what))?;
+            names.push(name);
+            columns.push((meaning, leaf.max_def_level()));
+        }
+        let parquet = Self {
+            file,
+            columns,
+            next_group: 0,
+            readers: Vec::new(),
+            left_in_group: 0,
+            batch: Vec::new(),
+            row_number: 0,
+        };
+        Ok((parquet, names))
+    }
+
+    pub(crate) fn read(&mut self, row: &mut Row) -> Result<bool, Cause> {
+        self.row_number += 1;
+        let used_up = self.batch.first().is_none_or(|cells| cells.len() == 0);
+        if used_up && !without_panic(|| self.read_batch())? {
+            return Ok(false);
+        }
+        row.resize(0);
+        for cells in &mut self.batch {
+            row.push(&cells.next().unwrap_or_default());
+        }
+        Ok(true)
+    }
+
+    pub(crate) fn row_number(&self) -> u64 {
+        self.row_number
+    }
+
+    fn read_batch(&mut self) -> Result<bool, Cause> {
+        while self.left_in_group == 0 {
+            if self.next_group == self.file.num_row_groups() || self.columns.is_empty() {
+                return Ok(false);
+            }
+            let group = self.file.get_row_group(self.next_group)?;
+            let readers = (0..self.columns.len()).map(|index| group.get_column_reader(index));
+            self.readers = readers.collect::<Result<_, _>>()?;
+            self.left_in_group = usize::try_from(group.metadata().num_rows())
+                .map_err(|_| Cause::Parquet("a number of rows is negative".into()))?;
+            self.next_group += 1;
+        }
+        let rows = self
+            .left_in_group
+            .min(BATCH_CELLS.div_ceil(self.columns.len()));
+        self.left_in_group -= rows;
+        self.batch.clear();
+        for (reader, &(meaning, defined)) in self.readers.iter_mut().zip(&self.columns) {
+            let batch = Batch { rows, defined };
+            let cells = match reader {
+                ColumnReader::BoolColumnReader(reader) => batch.read(reader, bool::to_string),
+                ColumnReader::FloatColumnReader(reader) => batch.read(reader, f32::to_string),
+                ColumnReader::DoubleColumnReader(reader) => batch.read(reader, f64::to_string),
+                ColumnReader::Int32ColumnReader(reader) => {
+                    batch.read(reader, |&value| meaning.int32(value))
+                }
+                ColumnReader::Int64ColumnReader(reader) => {
+                    batch.read(reader, |&value| meaning.int64(value))
+                }
+                ColumnReader::Int96ColumnReader(reader) => {
+                    batch.read(reader, |value| meaning.int96(value))
+                }
+                ColumnReader::ByteArrayColumnReader(reader) => {
+                    batch.read(reader, |value| meaning.bytes(value.data()))
+                }
+                ColumnReader::FixedLenByteArrayColumnReader(reader) => {
+                    batch.read(reader, |value| meaning.bytes(value.data()))
+                }
+            };
+            self.batch.push(cells?.into_iter());
+        }
+        Ok(true)
+    }
+}
+
+struct Batch {
+    rows: usize,
+    defined: i16,
+}
+
+impl Batch {
+    fn read<T: DataType>(
+        &self,
+        reader: &mut ColumnReaderImpl<T>,
+        spell: impl Fn(&T::T) -> String,
+    ) -> Result<Vec<String>, Cause> {
+        let (mut levels, mut values) = (Vec::new(), Vec::new());
+        let (rows, ..) = reader.read_records(self.rows, Some(&mut levels), None, &mut values)?;
+        let ends_early = || Cause::Parquet("a column ends before the others".into());
+        if rows != self.rows {
+            return Err(ends_early());
+        }
+        // A column that cannot be NULL has no levels.
+        levels.resize(rows, self.defined);
+        let mut values = values.iter();
+        let cell = |&level: &i16| {
+            if level < self.defined {
+                return Ok(String::new());
+            }
+            let cell = spell(values.next().ok_or_else(ends_early)?);
+            if cell.len() > MAX_ROW_BYTES {
+                return Err(Cause::Table(SchemaError::RowTooLong(cell.len()).into()));
+            }
+            Ok(cell)
+        };
+        levels.iter().map(cell).collect()
+    }
+}
+
+impl From<ParquetError> for Cause {
+    fn from(error: ParquetError) -> Self {
+        Self::Parquet(error.to_string().replace("Parquet error: ", ""))
+    }
+}
+
+/// The `parquet` crate panics on some damaged files. This makes that an error, and prints nothing.
+fn without_panic<T>(read: impl FnOnce() -> Result<T, Cause>) -> Result<T, Cause> {
+    thread_local!(static READING: Cell<bool> = const { Cell::new(false) });
+    static HOOK: Once = Once::new();
+    HOOK.call_once(|| {
+        let report = panic::take_hook();
+        panic::set_hook(Box::new(move |panic| {
+            if !READING.get() {
+                report(panic);
+            }
+        }));
+    });
+    READING.set(true);
+    let outcome = panic::catch_unwind(AssertUnwindSafe(read));
+    READING.set(false);
+    outcome.unwrap_or_else(|_| Err(Cause::Parquet("its parts contradict each other".into())))
+}
