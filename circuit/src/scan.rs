@@ -24,7 +24,7 @@ pub(crate) fn blocks_held(places: usize) -> usize {
     512 / places.max(4)
 }
 
-/// One task of a query. The plan must have passed [`forecast`](crate::planner::forecast).
+/// One task of a query. The plan must have passed [`forecast`](crate::forecast).
 pub struct Scan<'a, E> {
     /// What the circuit runs on.
     pub evaluator: &'a E,
