@@ -62,3 +62,9 @@ for mix in old/old old/new new/new; do
         asks "$client" --early-abort --reveal-count
     done
 done
+
+echo "the release's table, indexed in place"
+"$new" index watchlist vessel >/dev/null
+asks "$new" --plan index
+asks "$old"
+"$old" tables >/dev/null

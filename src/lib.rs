@@ -18,6 +18,6 @@ pub mod local;
 pub mod remote;
 
 pub use hushql_client::{
-    Answer, Bytes, Client, Conversation, Error, Explanation, Keys, Options, Parameter, Progress,
-    Query, Stats, Transport, TransportError,
+    Answer, Bytes, Client, Conversation, Error, Explanation, Keys, Options, Parameter, Plan,
+    Progress, Query, Stats, Transport, TransportError,
 };

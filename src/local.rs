@@ -13,6 +13,7 @@ use hushql_actor::Link;
 use hushql_client::{Bytes, Conversation, Transport, TransportError};
 use hushql_common::wire::{Order, Report};
 use hushql_coordinator::{Coordinator, OpenConversation, WorkerHandle};
+use hushql_table::index::find_key;
 use hushql_worker::{OpenTask, Worker};
 
 pub use hushql_common::value::{DateOrder, DecimalMark};
@@ -25,10 +26,22 @@ const TASKS_AT_ONCE: usize = 2;
 
 /// Serves `table` with this many workers, which take turns to compute.
 pub fn start(table: Table, workers: usize) -> io::Result<Server> {
-    let table = Arc::new(MemoryTable::new(table));
-    let on_worker = hushql_plans::on_worker(table.clone());
+    start_with_indexes(table, &[], workers)
+}
+
+/// Like [`start`], with an index on each key: `COLUMN` or `lower(COLUMN)`. A key that names no
+/// column is an error of the kind [`io::ErrorKind::InvalidInput`].
+pub fn start_with_indexes(table: Table, keys: &[&str], workers: usize) -> io::Result<Server> {
+    let header = table.schema.header();
+    let keys: Result<Vec<_>, _> = keys.iter().map(|key| find_key(&header, key)).collect();
+    let mut table = MemoryTable::new(table);
+    for key in keys.map_err(|error| io::Error::new(io::ErrorKind::InvalidInput, error))? {
+        table.add_index(key)?;
+    }
+    let table = Arc::new(table);
+    let on_worker = hushql_plans::on_worker(table.clone(), usize::MAX / 2);
     start_with(
-        hushql_plans::on_coordinator(u64::MAX),
+        hushql_plans::on_coordinator(table.clone(), u64::MAX),
         on_worker,
         table,
         workers,
@@ -47,6 +60,7 @@ pub fn start_with(
     let worker_limits = hushql_worker::Limits {
         tasks_at_once: rayon::current_num_threads().min(TASKS_AT_ONCE),
         open_tasks: usize::MAX,
+        open_brief_tasks: usize::MAX,
         ..Default::default()
     };
     let limits = hushql_coordinator::Limits {

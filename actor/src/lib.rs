@@ -1,10 +1,10 @@
 //! What the coordinator and the worker have in common, and a client has no use for.
 
-mod key_cache;
+mod cache;
 mod link;
 pub mod pool;
 mod seats;
 
-pub use key_cache::KeyCache;
+pub use cache::Cache;
 pub use link::{Link, Outbox};
 pub use seats::{Seat, Seats};

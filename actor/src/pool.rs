@@ -16,6 +16,18 @@ pub async fn run<T: Send + 'static>(
     run_with(rayon::spawn, job).await
 }
 
+/// Like [`run`], but a job on so few bytes that it takes under a millisecond runs on this thread,
+/// where it waits behind no other.
+pub async fn run_if_large<T: Send + 'static>(
+    bytes: usize,
+    job: impl FnOnce() -> Result<T, Failure> + Send + 'static,
+) -> Result<T, Failure> {
+    match bytes {
+        ..0x8_0000 => job(),
+        _ => run(job).await,
+    }
+}
+
 /// Like [`run`], on a pool of the caller's.
 pub async fn run_on<T: Send + 'static>(
     pool: &ThreadPool,

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use crate::options::Plan;
+
 /// A query's result, decrypted and checked.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -18,6 +20,8 @@ pub struct Answer {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Stats {
+    /// How the query was answered.
+    pub plan: Plan,
     /// The time from encrypting the query to checking its answer.
     pub elapsed: Duration,
     /// The bytes sent, without evaluation keys.

@@ -1,26 +1,32 @@
 //! What a query gives away, and what it costs.
 
-use hushql_circuit::{Forecast, Membership};
+use hushql_circuit::{BYTE_COST, Forecast, Membership};
 use hushql_common::filter::Filter;
 use hushql_common::filter::{Case, Condition, Test};
+use hushql_common::index::IndexKey;
 use hushql_common::question::{Output, Question};
 use hushql_common::scan::ScanPlan;
 use hushql_common::schema::Schema;
 
+use crate::options::Plan;
+
 /// What a forecast transform takes on one core of an AMD EPYC (Zen 3).
-const TRANSFORM_SECONDS: f64 = 45e-6;
+const TRANSFORM_SECONDS: f64 = 75e-6;
 
 /// What the server will learn from a query, and the cost. It follows from public facts alone.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Explanation {
+    /// How the query is answered.
+    pub plan: Plan,
     /// The table's name.
     pub table: String,
-    /// The rows in the table, all of which are scanned.
+    /// The rows in the table, all of which the server reads.
     pub table_rows: u64,
     /// The `WHERE` clause as the server sees it, with `?` for each constant.
     pub filter: String,
-    /// The columns in the reply, which include the filter's. A count has none.
+    /// The columns in the reply, which include the filter's. A count has none, and nor has a
+    /// look-up, which fetches whole rows.
     pub columns: Vec<String>,
     /// The rows that the reply has room for, or `None` for a count.
     pub max_rows: Option<u64>,
@@ -29,6 +35,8 @@ pub struct Explanation {
     /// Whether the server learns roughly how many rows match. If so, the reply is not sized by
     /// `max_rows`, and the figures here end with the counts.
     pub reveals_count: bool,
+    /// The pages that a look-up fetches.
+    pub pages: u64,
     /// The lanes that the protocol runs in at once.
     pub lanes: u64,
     /// The matches that one lane has room for.
@@ -57,7 +65,46 @@ impl Explanation {
 
     /// Whether the query computes under the keys that it is given. If not, it makes what it needs.
     pub fn reuses_keys(&self) -> bool {
-        !self.has_round_trip()
+        self.plan == Plan::Scan && !self.has_round_trip()
+    }
+
+    /// Work and traffic in one figure, as the scan's planner weighs them.
+    pub(crate) fn cost(&self) -> f64 {
+        self.transforms as f64 + BYTE_COST * (self.bytes_up + self.bytes_down) as f64
+    }
+
+    /// A look-up of up to this many keys. The caller adds what it costs.
+    pub(crate) fn of_index(
+        schema: &Schema,
+        key: IndexKey,
+        keys: usize,
+        max_rows: Option<u64>,
+        transforms: u64,
+    ) -> Self {
+        let name = schema.key_name(key);
+        Self {
+            plan: Plan::Index,
+            table: schema.table.clone(),
+            table_rows: schema.rows,
+            filter: match keys {
+                1 => format!("{name} = ?"),
+                _ => format!("{name} IN ({keys} × ?)"),
+            },
+            columns: Vec::new(),
+            max_rows,
+            early_abort: None,
+            reveals_count: false,
+            pages: 0,
+            lanes: 0,
+            places: 0,
+            bundle: 0,
+            bundle_room: 0,
+            bytes_up: 0,
+            bytes_down: 0,
+            transforms,
+            seconds: transforms as f64 * TRANSFORM_SECONDS,
+            spare_noise_bits: 0.0,
+        }
     }
 
     /// `plan` must have been made for `schema`.
@@ -77,6 +124,8 @@ impl Explanation {
             }
         };
         Self {
+            plan: Plan::Scan,
+            pages: 0,
             table: schema.table.clone(),
             table_rows: schema.rows,
             filter,
@@ -133,11 +182,7 @@ fn condition_shape(
         Test::Below => format!("{name} {} ?", if negated { ">=" } else { "<" }),
         Test::Between => format!("{name} {not}BETWEEN ? AND ?"),
         Test::OneOf { count, view } => {
-            let subject = if view.case == Case::Lower {
-                format!("lower({name})")
-            } else {
-                name.clone()
-            };
+            let subject = view.case.around(name);
             let like = if view.case == Case::Caseless {
                 "ILIKE"
             } else {

@@ -50,6 +50,8 @@ pub enum QueryKeys<'a> {
     Reused(&'a Keys),
     /// Any query takes these.
     Fresh(FreshKeys),
+    /// For a look-up, which makes its own secrets.
+    None,
 }
 
 impl QueryKeys<'_> {
@@ -58,7 +60,9 @@ impl QueryKeys<'_> {
         match self {
             Self::Fresh(FreshKeys(keys)) => Ok(keys),
             Self::Reused(keys) if !reacts => Ok(keys),
-            Self::Reused(_) => Err(Error::encryption("a round trip needs keys of its own")),
+            _ => Err(Error::encryption(
+                "the scan needs keys, and for a round trip its own",
+            )),
         }
     }
 }

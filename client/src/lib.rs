@@ -50,5 +50,5 @@ pub use drivers::{
 pub use error::{Error, TransportError};
 pub use explanation::Explanation;
 pub use keys::Keys;
-pub use options::Options;
+pub use options::{Options, Plan};
 pub use parameter::Parameter;

@@ -1,6 +1,27 @@
 //! What a caller can choose about a query.
 
+use std::fmt;
 use std::time::Duration;
+
+/// A way to answer a query.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Plan {
+    /// The server tests every row. It takes any predicate.
+    #[default]
+    Scan,
+    /// The client fetches the pages of an index in which its keys would lie.
+    Index,
+}
+
+impl fmt::Display for Plan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Scan => "scan",
+            Self::Index => "index",
+        })
+    }
+}
 
 /// The public choices about a query.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -9,6 +30,7 @@ pub struct Options {
     pub(crate) early_abort: bool,
     pub(crate) reveal_count: bool,
     pub(crate) timeout: Option<Duration>,
+    pub(crate) plan: Option<Plan>,
 }
 
 impl Options {
@@ -40,6 +62,14 @@ impl Options {
         self
     }
 
+    /// Insists on a plan, and is refused if that cannot answer the query. By default an index is
+    /// used where one serves, unless a round trip is asked for, since those belong to the scan.
+    #[must_use]
+    pub fn plan(mut self, plan: Plan) -> Self {
+        self.plan = Some(plan);
+        self
+    }
+
     /// Gives up with [`TimedOut`](crate::Error::TimedOut) once the query has waited this long for
     /// the server, in all. By default it waits for as long as the server sends heartbeats.
     #[must_use]
@@ -56,6 +86,7 @@ impl Default for Options {
             early_abort: false,
             reveal_count: false,
             timeout: None,
+            plan: None,
         }
     }
 }

@@ -4,8 +4,8 @@ use bytes::Bytes;
 
 use crate::keys::{FreshKeys, QueryKeys};
 use crate::machine::{Reply, Running, Session};
-use crate::plans::{self, Asking, Plan};
-use crate::{Answer, Error, Explanation, Options, Parameter, sql};
+use crate::plans::{self, Asking, Chosen};
+use crate::{Answer, Error, Explanation, Options, Parameter, Plan, sql};
 
 /// A statement that needs its table's schema.
 pub struct Parsed {
@@ -33,8 +33,9 @@ impl Parsed {
             .statement
             .bind(&session.schema, self.options.max_rows)
             .map_err(Error::sql)?;
-        let warnings = bound.warnings().to_vec();
-        let (plan, explanation) = plans::choose(session.schema.clone(), bound, &self.options)?;
+        let mut warnings = bound.warnings().to_vec();
+        let (plan, explanation) =
+            plans::choose(session.schema.clone(), bound, &self.options, &mut warnings)?;
         Ok(Prepared {
             session,
             plan,
@@ -47,7 +48,7 @@ impl Parsed {
 /// A query that is ready to start.
 pub struct Prepared {
     session: Session,
-    plan: Box<dyn Plan>,
+    plan: Box<dyn Chosen>,
     explanation: Explanation,
     warnings: Vec<String>,
 }
@@ -63,9 +64,12 @@ impl Prepared {
         &self.warnings
     }
 
-    /// Keys for this query alone.
+    /// Keys for this query alone, if it needs any.
     pub fn fresh_keys(&self) -> Result<QueryKeys<'static>, Error> {
-        FreshKeys::generate().map(QueryKeys::Fresh)
+        match self.explanation.plan {
+            Plan::Index => Ok(QueryKeys::None),
+            _ => FreshKeys::generate().map(QueryKeys::Fresh),
+        }
     }
 
     /// Encrypts the query. Returns the frame to send too.

@@ -7,6 +7,8 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
+pub use crate::case::Case;
+use crate::index::IndexKey;
 use crate::schema::{Domain, Key, Schema};
 
 /// The most conditions, `AND`s and `OR`s in a filter.
@@ -68,35 +70,10 @@ pub struct View {
     pub prefix: Option<u32>,
 }
 
-/// What becomes of a cell's letters.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub enum Case {
-    /// They stay.
-    #[default]
-    Exact,
-    /// SQL's `lower`.
-    Lower,
-    /// `ILIKE` as clients of protocol version 1 ask it: like the next, but `İ` becomes two characters.
-    Folded,
-    /// `ILIKE`: lower case letter for letter, so that a prefix keeps its length. A final sigma is
-    /// like any other, and `İ` is `i`, also when it was lowered to `i` and a dot.
-    Caseless,
-}
-
 impl View {
     /// The key of normalised text.
     pub fn of(self, text: Cow<'_, str>) -> Key<'_> {
-        let text: Cow<str> = match self.case {
-            Case::Exact => text,
-            Case::Lower => text.to_lowercase().into(),
-            Case::Folded => text.to_lowercase().replace('ς', "σ").into(),
-            Case::Caseless if text.is_ascii() => text.to_ascii_lowercase().into(),
-            Case::Caseless => (text
-                .to_lowercase()
-                .replace('ς', "σ")
-                .replace("i\u{307}", "i"))
-            .into(),
-        };
+        let text = self.case.apply(text);
         let end = self
             .prefix
             .and_then(|chars| text.char_indices().nth(chars as usize))
@@ -110,6 +87,30 @@ impl View {
 }
 
 impl Condition {
+    /// The cell, seen as this index sees it, equals one constant.
+    pub fn on_key(IndexKey { column, case }: IndexKey) -> Self {
+        let view = View { case, prefix: None };
+        Self {
+            column,
+            test: Test::OneOf { count: 1, view },
+            negated: false,
+        }
+    }
+
+    /// The key of an index that could find the rows that satisfy it.
+    pub fn index_key(&self) -> Option<IndexKey> {
+        match self.test {
+            Test::OneOf {
+                view: View { case, prefix: None },
+                ..
+            } if !self.negated && case.can_be_indexed() => Some(IndexKey {
+                column: self.column,
+                case,
+            }),
+            _ => None,
+        }
+    }
+
     /// The constants that it takes.
     pub fn constants(&self) -> usize {
         match self.test {
@@ -207,6 +208,42 @@ impl Filter {
                     .map(|(condition, index)| (condition, first + index))
             }),
             _ => None,
+        }
+    }
+
+    /// If every matching row has one of some constants as its key: their indices, and whether every
+    /// row that has one matches.
+    pub fn required_keys(&self, key: IndexKey) -> Option<(Vec<usize>, bool)> {
+        let of_part = |(part, first): (&Self, usize)| {
+            let (constants, is_all) = part.required_keys(key)?;
+            Some((
+                constants
+                    .iter()
+                    .map(|index| first + index)
+                    .collect::<Vec<_>>(),
+                is_all,
+            ))
+        };
+        match self {
+            Self::Condition(condition) => (condition.index_key() == Some(key))
+                .then(|| ((0..condition.constants()).collect(), true)),
+            Self::All(parts) => {
+                let required = Self::with_first_constants(parts).filter_map(of_part);
+                let (constants, is_all) = required.min_by_key(|(constants, _)| constants.len())?;
+                Some((constants, is_all && parts.len() == 1))
+            }
+            Self::Any(parts) => {
+                let each: Vec<_> = Self::with_first_constants(parts)
+                    .map(of_part)
+                    .collect::<Option<_>>()?;
+                let is_all = each.iter().all(|&(_, is_all)| is_all);
+                Some((
+                    each.into_iter()
+                        .flat_map(|(constants, _)| constants)
+                        .collect(),
+                    is_all,
+                ))
+            }
         }
     }
 

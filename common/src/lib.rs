@@ -1,7 +1,9 @@
 //! What a hushql client and server agree on: schema, values, plans, messages and limits.
 
+mod case;
 pub mod codec;
 pub mod filter;
+pub mod index;
 pub mod limits;
 pub mod question;
 pub mod scan;

@@ -7,6 +7,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::index::{Index, IndexKey, MAX_INDEXES};
 use crate::value::{DAY_SECONDS, Decimal, Moment, Spelling, normalise, plain_cell, plain_constant};
 
 /// The most columns that a table may have.
@@ -33,6 +34,8 @@ pub struct Schema {
     pub columns: Vec<Column>,
     /// Normalised text that means NULL, as an empty cell always does.
     pub null: Option<String>,
+    /// The indexes, of which no two have one key.
+    pub indexes: Vec<Index>,
 }
 
 /// The public facts about a column.
@@ -135,6 +138,9 @@ pub enum SchemaError {
     /// A column is wider than the longest row, or spans too many values.
     #[error("the column {0:?} has an impossible width or range")]
     Impossible(String),
+    /// There are too many indexes, or one is of no possible shape.
+    #[error("a table has at most {MAX_INDEXES} indexes, each within its limits")]
+    Indexes,
 }
 
 impl Schema {
@@ -166,6 +172,64 @@ impl Schema {
                 kind.rank_moment(moment)?.key()
             }
         }
+    }
+
+    /// Whether both describe one table, apart from what a peer of protocol version 1 cannot know.
+    pub fn has_same_rows(&self, other: &Self) -> bool {
+        let released = |schema: &Self| Self {
+            indexes: Vec::new(),
+            ..schema.clone()
+        };
+        released(self) == released(other)
+    }
+
+    /// The columns' names.
+    pub fn header(&self) -> Vec<&str> {
+        self.columns.iter().map(|column| &*column.name).collect()
+    }
+
+    /// The index on this key, if there is one.
+    pub fn index(&self, key: IndexKey) -> Option<&Index> {
+        self.indexes.iter().find(|index| index.key == key)
+    }
+
+    /// An index's key as SQL spells it.
+    pub fn key_name(&self, key: IndexKey) -> String {
+        key.case.around(
+            self.columns
+                .get(key.column)
+                .map_or("", |column| &column.name),
+        )
+    }
+
+    /// What an index hashes for a key of this column. Unlike an ordinal, it stays the same when
+    /// appended rows widen the column's range or add decimals.
+    pub fn lasting_key<'a>(&self, column: usize, key: Key<'a>) -> Cow<'a, str> {
+        let ordinal = match key {
+            Key::Text(text) => return text,
+            Key::Ordinal(ordinal) => ordinal,
+        };
+        let (units, scale) = match self.columns.get(column).map(|column| column.kind) {
+            Some(Kind::Number { scale, least, .. } | Kind::Timestamp { scale, least, .. }) => {
+                (least.wrapping_add_unsigned(ordinal), scale.into())
+            }
+            Some(Kind::Date { least, .. }) => (
+                i128::from(least)
+                    .wrapping_add_unsigned(ordinal)
+                    .wrapping_mul(DAY_SECONDS.into()),
+                0,
+            ),
+            _ => (0, 0),
+        };
+        // As `Decimal::canonical` spells it, which is the key of a number too wide for ordinals.
+        let (sign, digits) = (if units < 0 { "-" } else { "" }, units.unsigned_abs());
+        let digits = format!("{digits:00$}", scale + 1);
+        let (whole, fraction) = digits.split_at(digits.len() - scale);
+        match fraction.trim_end_matches('0') {
+            "" => format!("{sign}{whole}"),
+            fraction => format!("{sign}{whole}.{fraction}"),
+        }
+        .into()
     }
 
     /// Whether a cell is NULL.
@@ -207,6 +271,10 @@ impl Schema {
         let longest = header.max(self.longest_row as usize);
         if longest > MAX_ROW_BYTES {
             return Err(SchemaError::RowTooLong(longest));
+        }
+        let is_possible = |index: &Index| index.is_possible(self.columns.len());
+        if self.indexes.len() > MAX_INDEXES || !self.indexes.iter().all(is_possible) {
+            return Err(SchemaError::Indexes);
         }
         let mut names = HashSet::new();
         for Column {

@@ -11,7 +11,7 @@ use actix::{
 };
 use bytes::Bytes;
 use futures::channel::oneshot::Sender;
-use hushql_actor::{KeyCache, Link, Outbox, Seat, Seats, pool};
+use hushql_actor::{Cache, Link, Outbox, Seat, Seats, pool};
 use hushql_common::codec::Version;
 use hushql_common::limits;
 use hushql_common::wire::{
@@ -30,7 +30,7 @@ const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 pub(crate) struct Shared {
     pub(crate) plans: Vec<Arc<dyn Plan>>,
     pub(crate) services: Arc<Services>,
-    pub(crate) keys: KeyCache<Bytes>,
+    pub(crate) keys: Cache<KeyId, Bytes>,
     pub(crate) clients: Seats,
     pub(crate) queries: Seats,
 }
@@ -147,15 +147,17 @@ impl Conversation {
             .iter()
             .find(|plan| plan.name() == query.plan))
         .ok_or_else(|| Failure::refused("this server does not have the query's plan"))?;
-        self.query_seat = Some(self.shared.queries.take()?);
         let ready = Ready {
             plan: plan.name(),
             accepted: plan.accept(&table, query.step)?,
             table,
         };
+        if !ready.accepted.is_brief {
+            self.query_seat = Some(self.shared.queries.take()?);
+        }
         match (query.keys, ready.accepted.check_keys) {
             (None, None) => self.start(ready, None, ctx),
-            (Some(id), Some(check)) => match self.shared.keys.get(id) {
+            (Some(id), Some(check)) => match self.shared.keys.get(&id) {
                 Some(keys) => self.start(ready, Some((id, keys)), ctx),
                 None => {
                     self.send(Response::NeedKeys, ctx);
@@ -198,11 +200,15 @@ impl Conversation {
         });
         let (client, version) = (ctx.address().recipient(), self.version);
         let replying = async move {
-            let step = Run::to_end(table, supervisor.clone(), client, accepted.rounds).await?;
+            let step =
+                Run::to_end(table, supervisor.clone(), Some(client), accepted.rounds).await?;
             let workers_used = supervisor.workers() as u32;
+            let bytes = step.bytes();
             let reply = Response::Reply { step, workers_used };
-            // A reply can be too large to copy and hash on the actor's thread.
-            pool::run(move || reply.to_frame(version).map_err(Failure::internal)).await
+            pool::run_if_large(bytes, move || {
+                reply.to_frame(version).map_err(Failure::internal)
+            })
+            .await
         };
         ctx.spawn(
             replying

@@ -2,15 +2,18 @@
 
 use std::sync::Arc;
 
-use actix::{Actor, Context, Handler, Message};
+use actix::{Actor, Context, Handler, Message, ResponseFuture};
 use bytes::Bytes;
-use hushql_actor::{KeyCache, Link, Seats};
+use hushql_actor::{Cache, Link, Seats};
+use hushql_common::wire::{Failure, QueryId};
 
 use crate::conversation::{Conversation, Shared};
 use crate::limits::Limits;
 use crate::observer::Observer;
 use crate::plan::Plan;
+use crate::run::Run;
 use crate::services::{Catalog, Roster, Services};
+use crate::task::Supervisor;
 
 /// The actor that accepts conversations.
 pub struct Coordinator(Arc<Shared>);
@@ -32,7 +35,7 @@ impl Coordinator {
                 limits,
                 observer,
             }),
-            keys: KeyCache::new(limits.key_cache_bytes),
+            keys: Cache::new(limits.key_cache_bytes),
             clients: Seats::new(limits.clients_at_once, "clients"),
             queries: Seats::new(limits.queries_at_once, "queries"),
         }))
@@ -55,5 +58,35 @@ impl Handler<OpenConversation> for Coordinator {
 
     fn handle(&mut self, OpenConversation(link): OpenConversation, _: &mut Context<Self>) {
         Conversation::serve(self.0.clone(), link);
+    }
+}
+
+/// Has every plan get the workers ready for a table's current version. It answers once they are.
+pub struct Warm(pub String);
+
+impl Message for Warm {
+    type Result = Result<(), Failure>;
+}
+
+impl Handler<Warm> for Coordinator {
+    type Result = ResponseFuture<Result<(), Failure>>;
+
+    fn handle(&mut self, Warm(table): Warm, _: &mut Context<Self>) -> Self::Result {
+        let shared = self.0.clone();
+        Box::pin(async move {
+            let table = shared.services.catalog.current(&table).await?;
+            for plan in &shared.plans {
+                for accepted in plan.warm(&table) {
+                    let supervisor = Supervisor::new(
+                        QueryId::random(),
+                        shared.services.clone(),
+                        plan.name(),
+                        None,
+                    );
+                    Run::to_end(table.clone(), supervisor.into(), None, accepted.rounds).await?;
+                }
+            }
+            Ok(())
+        })
     }
 }

@@ -16,7 +16,7 @@ mod services;
 mod task;
 mod task_stream;
 
-pub use coordinator::{Coordinator, OpenConversation};
+pub use coordinator::{Coordinator, OpenConversation, Warm};
 pub use limits::Limits;
 pub use observer::{Event, Observer};
 pub use plan::{Accepted, Plan};

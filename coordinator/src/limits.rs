@@ -9,7 +9,7 @@ use hushql_common::limits;
 pub struct Limits {
     /// The memory spent on evaluation keys between queries.
     pub key_cache_bytes: usize,
-    /// The queries that may be running or uploading keys. One more is refused.
+    /// The queries that may be running or uploading keys, brief ones aside. One more is refused.
     pub queries_at_once: usize,
     /// The clients that may be connected, with or without a query. One more is refused.
     pub clients_at_once: usize,

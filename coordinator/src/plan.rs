@@ -14,12 +14,18 @@ pub trait Plan: Send + Sync {
     /// Checks a client's first step before any worker sees it. It runs on the actor's thread, so
     /// it must be quick.
     fn accept(&self, table: &TablePart, first: Step) -> Result<Accepted, Failure>;
+
+    /// Rounds with no client, which get the workers ready for queries on this table.
+    fn warm(&self, _table: &TablePart) -> Vec<Accepted> {
+        Vec::new()
+    }
 }
 
 /// A query that has passed its plan's checks.
 pub struct Accepted {
     pub(crate) rounds: Box<dyn FnOnce(Run) -> LocalBoxFuture<'static, Result<Step, Failure>>>,
     pub(crate) check_keys: Option<CheckKeys>,
+    pub(crate) is_brief: bool,
 }
 
 pub(crate) type CheckKeys = fn(&[u8]) -> Result<(), Failure>;
@@ -30,7 +36,15 @@ impl Accepted {
         Self {
             rounds: Box::new(|run| async { rounds(run).await }.boxed_local()),
             check_keys: None,
+            is_brief: false,
         }
+    }
+
+    /// A brief query takes milliseconds, and so does not count against the limit on queries.
+    #[must_use]
+    pub fn brief(mut self, is_brief: bool) -> Self {
+        self.is_brief = is_brief;
+        self
     }
 
     /// The query needs the client's evaluation keys, which must pass this check to be cached.

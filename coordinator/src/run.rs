@@ -16,7 +16,7 @@ use crate::task::{Pending, Supervisor, Task};
 pub struct Run {
     table: TablePart,
     supervisor: Rc<Supervisor>,
-    client: Recipient<AskClient>,
+    client: Option<Recipient<AskClient>>,
     started: mpsc::UnboundedSender<LocalBoxFuture<'static, Result<(), Failure>>>,
 }
 
@@ -36,7 +36,7 @@ impl Run {
     pub(crate) async fn to_end(
         table: TablePart,
         supervisor: Rc<Supervisor>,
-        client: Recipient<AskClient>,
+        client: Option<Recipient<AskClient>>,
         rounds: impl FnOnce(Self) -> LocalBoxFuture<'static, Result<Step, Failure>>,
     ) -> Result<Step, Failure> {
         let (started, tasks) = mpsc::unbounded();
@@ -90,7 +90,9 @@ impl Run {
     /// Sends the client a step, and waits for its answer.
     pub async fn ask_client(&self, step: Step) -> Result<Step, Failure> {
         let (sender, answer) = oneshot::channel();
-        self.client.do_send(AskClient(step, sender));
+        let client =
+            (self.client.as_ref()).ok_or_else(|| Failure::internal("there is no client"))?;
+        client.do_send(AskClient(step, sender));
         answer.await.map_err(Failure::internal)
     }
 }

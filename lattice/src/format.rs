@@ -15,7 +15,7 @@ use std::ops::Range;
 use crate::limb::Limb;
 use crate::params::{Gadget, PLAIN, PRIMES, SLOTS};
 use crate::seeded::{self, Seed};
-use crate::{Error, Result};
+use crate::{Error, Result, bits};
 
 const VERSION: u8 = 1;
 const HEADER_BYTES: usize = 3;
@@ -130,17 +130,8 @@ impl Writer {
         self.words(width(prime), residues);
     }
 
-    /// Packs N words, which fill a whole number of 64-bit words.
     pub fn words(&mut self, width: u32, words: impl IntoIterator<Item = u64>) {
-        let (mut pending, mut bits) = (0u128, 0);
-        for word in words {
-            pending |= u128::from(word) << bits;
-            bits += width;
-            if bits >= 64 {
-                self.0.extend((pending as u64).to_le_bytes());
-                (pending, bits) = (pending >> 64, bits - 64);
-            }
-        }
+        bits::pack(width, words, &mut self.0);
     }
 }
 
@@ -226,16 +217,9 @@ impl<'a> Reader<'a> {
     }
 
     pub fn words(&mut self, width: u32) -> Limb {
-        let (mut pending, mut bits) = (0u128, 0);
-        Limb::from_values((0..SLOTS).map(|_| {
-            if bits < width {
-                pending |= u128::from(u64::from_le_bytes(self.array())) << bits;
-                bits += 64;
-            }
-            let word = pending as u64 & ((1 << width) - 1);
-            (pending, bits) = (pending >> width, bits - width);
-            word
-        }))
+        let (packed, rest) = self.rest.split_at(bits::bytes(width, SLOTS));
+        self.rest = rest;
+        Limb::from_values(bits::unpack(width, packed))
     }
 }
 

@@ -10,6 +10,7 @@
 //!
 //! All that touches a secret is behind the `secret` feature.
 
+pub mod bits;
 mod clear;
 mod error;
 mod estimate;

@@ -3,10 +3,10 @@
 use std::io::{self, Write};
 
 use clap::Args;
-use hushql::Explanation;
+use hushql::{Explanation, Plan};
 use indicatif::{DecimalBytes, HumanCount};
 
-use crate::console::{self, printable};
+use crate::console::{self, counted, printable};
 use crate::error::CommandError;
 use crate::request::RequestArgs;
 
@@ -55,6 +55,21 @@ fn write(out: &mut impl Write, plan: &Explanation) -> io::Result<()> {
 }
 
 fn learnt(plan: &Explanation) -> Vec<(&'static str, String)> {
+    if plan.plan != Plan::Scan {
+        return vec![
+            ("table", plan.table.clone()),
+            ("plan", plan.plan.to_string()),
+            (
+                "filter",
+                format!("{}, and nothing of any other condition", plan.filter),
+            ),
+            (
+                "reply",
+                format!("{} of whole rows", counted(plan.pages, "page")),
+            ),
+            ("also", "when you ask".into()),
+        ];
+    }
     let reply = match plan.max_rows {
         Some(_) if plan.reveals_count => plan.columns.join(", "),
         Some(rows) => format!("{} (--max-rows {rows})", plan.columns.join(", ")),
@@ -62,6 +77,7 @@ fn learnt(plan: &Explanation) -> Vec<(&'static str, String)> {
     };
     let mut lines = vec![
         ("table", plan.table.clone()),
+        ("plan", plan.plan.to_string()),
         ("filter", plan.filter.clone()),
         ("reply", reply),
     ];
@@ -93,12 +109,14 @@ fn learnt(plan: &Explanation) -> Vec<(&'static str, String)> {
 
 fn cost(plan: &Explanation) -> [(&'static str, String); 4] {
     let bytes = |count| format!("{} ({count} bytes)", DecimalBytes(count));
-    let keys = if plan.has_round_trip() {
+    let keys = if plan.plan == Plan::Index {
+        "no evaluation keys"
+    } else if plan.has_round_trip() {
         "new evaluation keys"
     } else {
         "evaluation keys if the server lacks them"
     };
-    let about = if plan.early_abort.is_some() {
+    let about = if plan.early_abort.is_some() || plan.plan == Plan::Index {
         "about "
     } else {
         ""
@@ -106,7 +124,7 @@ fn cost(plan: &Explanation) -> [(&'static str, String); 4] {
     [
         ("up", format!("{}, and {keys}", bytes(plan.bytes_up))),
         ("down", format!("{about}{}", bytes(plan.bytes_down))),
-        ("rows", format!("{} scanned", HumanCount(plan.table_rows))),
+        ("rows", format!("{} read", HumanCount(plan.table_rows))),
         (
             "time",
             format!("about {} on one core of the server", duration(plan.seconds)),
@@ -124,6 +142,7 @@ fn duration(seconds: f64) -> String {
 
 fn circuit(plan: &Explanation) -> [(&'static str, String); 3] {
     let lanes = match plan.places {
+        _ if plan.plan != Plan::Scan => "none".into(),
         0 => HumanCount(plan.lanes).to_string(),
         places => format!(
             "{} of {places} places, and room for {} in every {}",

@@ -38,6 +38,8 @@ enum Command {
     Schema(schema::SchemaArgs),
     /// Put a file's rows in a store, as a new table or a new version of one
     Load(tables::LoadArgs),
+    /// Build or drop an index, by which a key is looked up in milliseconds
+    Index(tables::IndexArgs),
     /// List the tables in a store
     Tables(stores::StoreArgs),
     /// Remove a table from a store
@@ -72,6 +74,7 @@ fn main() -> ExitCode {
         Command::Explain(args) => explain::run(args),
         Command::Schema(args) => schema::run(args),
         Command::Load(args) => tables::load(args),
+        Command::Index(args) => tables::index(args),
         Command::Tables(args) => tables::list(args),
         Command::Drop(args) => tables::drop_table(args),
         Command::Vacuum(args) => tables::vacuum(args),

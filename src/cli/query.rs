@@ -57,6 +57,7 @@ fn ask(query: Query) -> Result<Answer, Error> {
 
 fn write_stats(path: &Path, stats: &Stats) -> Result<(), CommandError> {
     let json = serde_json::json!({
+        "plan": stats.plan.to_string(),
         "seconds": stats.elapsed.as_secs_f64(),
         "bytes_up": stats.bytes_up,
         "bytes_down": stats.bytes_down,

@@ -1,11 +1,12 @@
 //! The flags that `query` and `explain` share: the table, and what to ask of it.
 
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-use clap::Args;
 use clap::builder::RangedU64ValueParser;
+use clap::{Args, ValueEnum};
 use hushql::local;
-use hushql::{Client, Options, Query};
+use hushql::{Client, Options, Plan, Query};
 use hushql_table::DEFAULT_SHARD_ROWS;
 use hushql_table::RowReader;
 
@@ -17,7 +18,7 @@ use crate::reading::{self, ReadingArgs};
 #[derive(Args)]
 pub struct RequestArgs {
     /// Ask the coordinator at http://HOST:PORT or https://HOST:PORT
-    #[arg(long, value_name = "URL", conflicts_with_all = ["csv", "reading", "workers", "shard_rows"])]
+    #[arg(long, value_name = "URL", conflicts_with_all = ["csv", "reading", "workers", "shard_rows", "indexes"])]
     server: Option<String>,
 
     /// Serve this file from a coordinator and workers in this process
@@ -33,6 +34,14 @@ pub struct RequestArgs {
     /// Rows in a shard
     #[arg(long, value_name = "N", default_value_t = DEFAULT_SHARD_ROWS, value_parser = RangedU64ValueParser::<usize>::new().range(1..))]
     shard_rows: usize,
+
+    /// Index the file on COLUMN or lower(COLUMN); may be repeated
+    #[arg(long = "index", value_name = "KEY")]
+    indexes: Vec<String>,
+
+    /// How to answer: by an index where one serves, or always in one way
+    #[arg(long, value_enum, default_value = "auto")]
+    plan: PlanChoice,
 
     /// Make room in the reply for this many rows
     ///
@@ -66,6 +75,13 @@ pub struct RequestArgs {
     sql: String,
 }
 
+#[derive(Clone, Copy, ValueEnum)]
+enum PlanChoice {
+    Auto,
+    Scan,
+    Index,
+}
+
 impl RequestArgs {
     /// Reaches or starts the server, and plans the query against it.
     pub fn prepare(self) -> Result<Query, CommandError> {
@@ -82,6 +98,11 @@ impl RequestArgs {
         if let Some(timeout) = self.access.timeout {
             options = options.timeout(timeout);
         }
+        options = match self.plan {
+            PlanChoice::Auto => options,
+            PlanChoice::Scan => options.plan(Plan::Scan),
+            PlanChoice::Index => options.plan(Plan::Index),
+        };
         let parameters: Vec<_> = self.parameters.iter().map(Into::into).collect();
         let query = client.prepare_with(&self.sql, &parameters, &options)?;
         drop(bar);
@@ -96,7 +117,10 @@ impl RequestArgs {
         let mut reader = RowReader::open(file, &options)?;
         let table = reader.read_table()?;
         reading::warn(&reader);
-        local::start(table, self.workers)
-            .map_err(|error| CommandError::Failed(format!("cannot start the server: {error}")))
+        let keys: Vec<_> = self.indexes.iter().map(String::as_str).collect();
+        local::start_with_indexes(table, &keys, self.workers).map_err(|error| match error.kind() {
+            ErrorKind::InvalidInput => CommandError::BadInput(error.to_string()),
+            _ => CommandError::Failed(format!("cannot start the server: {error}")),
+        })
     }
 }

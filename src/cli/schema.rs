@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use clap::Args;
 use hushql_client::Connection;
-use hushql_common::schema::{Column, Kind, Schema};
+use hushql_common::schema::{Kind, Schema};
 use hushql_common::value::{DateOrder, DecimalMark};
 use hushql_store::Store;
 use hushql_table::RowReader;
@@ -66,7 +66,7 @@ pub fn run(args: SchemaArgs) -> Result<(), CommandError> {
     console::print(|out| {
         if args.format != Format::Table {
             let named = |schema: &Arc<Schema>| {
-                let rows = schema.columns.iter().map(describe);
+                let rows = (0..schema.columns.len()).map(|column| describe(schema, column));
                 rows.map(|row| [vec![schema.table.clone()], row].concat())
                     .collect::<Vec<_>>()
             };
@@ -97,7 +97,9 @@ pub fn write_columns(
         writeln!(out, "{marker:?} means NULL")?;
     }
     let header = ["column", "type", "note"].map(String::from);
-    let rows: Vec<_> = schema.columns.iter().map(describe).collect();
+    let rows: Vec<_> = (0..schema.columns.len())
+        .map(|column| describe(schema, column))
+        .collect();
     output::write(out, Format::Table, &header, &rows)
 }
 
@@ -146,7 +148,14 @@ fn of_server(
 }
 
 /// The column's name, its type, and what else is worth knowing.
-fn describe(column: &Column) -> Vec<String> {
+fn describe(schema: &Schema, at: usize) -> Vec<String> {
+    let column = &schema.columns[at];
+    let keys = schema
+        .indexes
+        .iter()
+        .map(|index| index.key)
+        .filter(|key| key.column == at);
+    let indexes = keys.map(|key| format!("index on {}", schema.key_name(key)));
     let places = |scale: u8| (scale > 0).then(|| counted(scale.into(), "decimal place"));
     let comma =
         (column.spelling.decimal == Some(DecimalMark::Comma)).then(|| "decimal comma".into());
@@ -165,6 +174,6 @@ fn describe(column: &Column) -> Vec<String> {
         Kind::Date { .. } => ("date", [order, None]),
         Kind::Timestamp { scale, .. } => ("timestamp", [places(scale), order]),
     };
-    let notes: Vec<String> = notes.into_iter().flatten().collect();
+    let notes: Vec<String> = notes.into_iter().flatten().chain(indexes).collect();
     vec![column.name.clone(), name.into(), notes.join(", ")]
 }

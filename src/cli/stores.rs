@@ -1,8 +1,10 @@
 //! What the commands that use a store have in common.
 
 use clap::Args;
-use hushql_store::{Store, StoreError};
+use hushql_store::{Store, StoreError, TableInfo};
+use indicatif::{ProgressBar, ProgressStyle};
 
+use crate::console::{self, counted};
 use crate::error::CommandError;
 
 #[derive(Args)]
@@ -40,4 +42,28 @@ impl From<StoreError> for CommandError {
             _ => Self::Failed(error.to_string()),
         }
     }
+}
+
+pub fn describe(table: &TableInfo) -> String {
+    format!(
+        "version {} of {} has {} in {}",
+        table.version,
+        console::printable(&table.name),
+        counted(table.rows, "row"),
+        counted(table.shards as u64, "shard"),
+    )
+}
+
+/// The store, with a progress bar for the indexes that it builds, if standard error is a terminal.
+pub fn with_bar(store: Store, bar: &ProgressBar) -> Store {
+    let bar = bar.clone();
+    let style =
+        ProgressStyle::with_template("{spinner} indexing {msg} {bar:30} {percent:>3}% {elapsed}");
+    let style = style.unwrap_or_else(|_| ProgressStyle::default_bar());
+    store.with_progress(move |key, fraction| {
+        bar.set_style(style.clone());
+        bar.set_message(console::printable(key));
+        bar.set_length(1000);
+        bar.set_position((1000.0 * fraction) as u64);
+    })
 }

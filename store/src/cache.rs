@@ -9,6 +9,7 @@ use lru::LruCache;
 use tokio::sync::OnceCell;
 
 use crate::Store;
+use crate::error::differs;
 use crate::format::shard::ShardEntry;
 use crate::layout::TableFolder;
 
@@ -74,15 +75,11 @@ impl ShardCache {
     /// nothing stale is then served from a store that was emptied and filled again.
     async fn entries(&self, part: &TablePart) -> Result<Vec<(ShardEntry, u64)>, Failure> {
         let (name, version) = (&part.schema.table, part.version);
-        let differs = || {
-            Failure::invalid(format_args!(
-                "version {version} of {name:?} is not as the coordinator describes it: do both use one store?"
-            ))
-        };
+        let differs = || differs(part);
         let manifest = self.store.manifest(&TableFolder::of(name), version).await?;
         let table = manifest
             .table
-            .filter(|table| table.schema() == *part.schema)
+            .filter(|table| table.schema().has_same_rows(&part.schema))
             .ok_or_else(differs)?;
         if !part.spans.is_sorted_by(|a, b| a.first < b.first) {
             return Err(Failure::invalid("a task's shards are not in table order"));

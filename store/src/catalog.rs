@@ -3,12 +3,14 @@
 use std::sync::Arc;
 use std::{env, fmt, path};
 
+use bytes::Bytes;
 use hushql_common::schema::Schema;
 use hushql_common::wire::{Failure, TablePart};
 use hushql_table::Shard;
 
 use crate::StoreError;
 use crate::backend::{Backend, create_folders, off_thread};
+use crate::format::index::{self, FileEntry};
 use crate::format::manifest::{self, Manifest, StoredTable};
 use crate::format::shard::{self, ShardEntry};
 use crate::layout::{TABLES, TableFolder, unique_id, version_of};
@@ -17,7 +19,10 @@ use crate::layout::{TABLES, TableFolder, unique_id, version_of};
 #[derive(Clone)]
 pub struct Store {
     pub(crate) backend: Arc<Backend>,
+    pub(crate) progress: OnProgress,
 }
+
+type OnProgress = Arc<dyn Fn(&str, f64) + Send + Sync>;
 
 /// One version of a table, in brief.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -61,6 +66,7 @@ impl Store {
             })?;
         Ok(Self {
             backend: Arc::new(backend),
+            progress: Arc::new(|_, _| {}),
         })
     }
 
@@ -75,6 +81,15 @@ impl Store {
                 })?;
         }
         Self::open(location)
+    }
+
+    /// While an index is built, calls `progress` with its key and the fraction that is done.
+    #[must_use]
+    pub fn with_progress(self, progress: impl Fn(&str, f64) + Send + Sync + 'static) -> Self {
+        Self {
+            progress: Arc::new(progress),
+            ..self
+        }
     }
 
     /// The current version of every table, by name.
@@ -162,6 +177,30 @@ impl Store {
         let decoded =
             off_thread(move || shard::decode(&content, &entry, &schema, first_row)).await?;
         decoded.map_err(|cause| StoreError::unreadable(format_args!("the shard {path}"), cause))
+    }
+
+    pub(crate) async fn index_file(
+        &self,
+        folder: &TableFolder,
+        entry: FileEntry,
+    ) -> Result<Bytes, StoreError> {
+        let path = folder.shard(&entry.file);
+        let content = self.backend.read(&path, entry.bytes).await?;
+        let decoded = off_thread(move || index::decode(&content, &entry)).await?;
+        decoded
+            .map_err(|cause| StoreError::unreadable(format_args!("the index file {path}"), cause))
+    }
+
+    /// The table, unless it was dropped or never made.
+    pub(crate) async fn existing(
+        &self,
+        name: &str,
+        latest: Latest,
+    ) -> Result<StoredTable, StoreError> {
+        match latest.table {
+            Some(table) => Ok(table),
+            None => Err(self.no_table(name).await),
+        }
     }
 
     /// Commits the version after `base` and returns its number, unless another writer was first.

@@ -1,7 +1,8 @@
 //! Why the store could not do what was asked.
 
-use hushql_common::wire::Failure;
+use hushql_common::wire::{Failure, TablePart};
 use hushql_table::BuildError;
+use hushql_table::index::KeyError;
 
 /// Why the store could not do what was asked.
 #[derive(Debug, thiserror::Error)]
@@ -40,6 +41,12 @@ pub enum StoreError {
     /// The header or a row is unfit.
     #[error(transparent)]
     Rows(#[from] BuildError),
+    /// An index's key names no column.
+    #[error(transparent)]
+    Key(#[from] KeyError),
+    /// There is no such index to drop.
+    #[error("the table has no index on {0}")]
+    NoIndex(String),
     /// Committing would have undone another writer's work.
     #[error(
         "the table {0:?} was changed by another command meanwhile, so this one changed nothing: run it again"
@@ -79,6 +86,8 @@ impl StoreError {
                 | Self::Exists(_)
                 | Self::Mismatch { .. }
                 | Self::Rows(_)
+                | Self::Key(_)
+                | Self::NoIndex(_)
         )
     }
 
@@ -106,6 +115,18 @@ impl From<StoreError> for Failure {
             _ => Self::internal(error),
         }
     }
+}
+
+/// The store does not hold what a task describes.
+pub(crate) fn differs(
+    TablePart {
+        schema, version, ..
+    }: &TablePart,
+) -> Failure {
+    Failure::invalid(format_args!(
+        "version {version} of {:?} is not as the coordinator describes it: do both use one store?",
+        schema.table
+    ))
 }
 
 fn alternatives(existing: &[String]) -> String {

@@ -55,8 +55,8 @@ pub(crate) fn unique_id() -> String {
     format!("{:032x}", rand::random::<u128>())
 }
 
-pub(crate) fn shard_file(writer: &str, number: usize) -> String {
-    format!("{writer}-{number:06}.shard")
+pub(crate) fn numbered_file(writer: &str, number: usize, extension: &str) -> String {
+    format!("{writer}-{number:06}.{extension}")
 }
 
 /// An empty file that a load keeps beside its shards until they are committed. It is what tells a

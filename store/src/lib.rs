@@ -7,8 +7,11 @@
 mod backend;
 mod cache;
 mod catalog;
+mod change;
 mod error;
 mod format;
+mod index_reader;
+mod indexing;
 mod layout;
 mod load;
 mod s3;
@@ -17,5 +20,6 @@ mod vacuum;
 pub use cache::ShardCache;
 pub use catalog::{Store, TableInfo};
 pub use error::StoreError;
+pub use index_reader::IndexReader;
 pub use load::{Load, LoadMode, LoadOptions};
 pub use vacuum::{VacuumOptions, Vacuumed};

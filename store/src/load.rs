@@ -1,21 +1,22 @@
 //! Writes rows as shards, and then commits them as one new version.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::Duration;
 
+use hushql_common::index::IndexKey;
 use hushql_common::value::normalise;
+use hushql_table::find_column;
+use hushql_table::index::find_key;
 use hushql_table::{DEFAULT_SHARD_ROWS, Shard};
 use hushql_table::{Finding, Interpretation, TableBuilder};
 
 use crate::catalog::Latest;
+use crate::change::Change;
+use crate::format::index::StoredIndex;
 use crate::format::manifest::{StoredColumn, StoredTable};
 use crate::format::shard::{self, ShardEntry};
-use crate::layout::{TableFolder, check_new_name, pending_file, shard_file, unique_id};
+use crate::layout::{TableFolder, check_new_name};
 use crate::{Store, StoreError, TableInfo};
-
-/// Each lost race is another writer's commit, so only a crowd of writers uses these up.
-const COMMIT_ATTEMPTS: u64 = 64;
 
 /// What to do about a table of the same name.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -42,6 +43,8 @@ pub struct LoadOptions {
     pub interpretation: Interpretation,
     /// How the file was opened, which [`Store::file_settings`] recalls.
     pub file_settings: BTreeMap<String, String>,
+    /// Keys to index, besides those that the table has, whose indexes follow the load.
+    pub indexes: Vec<String>,
 }
 
 /// A load under way, which holds at most two shards. Nobody sees its rows until [`Self::commit`].
@@ -49,25 +52,23 @@ pub struct LoadOptions {
 pub struct Load {
     builder: TableBuilder,
     file_settings: BTreeMap<String, String>,
+    change: Change,
     staged: Staged,
+    lost_indexes: Vec<String>,
 }
 
 /// What a load has made of its rows so far.
 #[derive(Debug)]
 struct Staged {
-    store: Store,
-    folder: TableFolder,
     mode: LoadMode,
     shard_rows: usize,
     /// The table's version when the load began.
     base: u64,
-    id: String,
+    indexes: Vec<IndexKey>,
     /// An append's first rows, held back to fill up what is the table's last shard at the commit.
     head: Option<Shard>,
     /// The shards of all other rows.
     body: Vec<ShardEntry>,
-    /// Every file written, whether or not it is still wanted.
-    files: Vec<String>,
 }
 
 impl Store {
@@ -88,6 +89,20 @@ impl Store {
         check_new_name(&name)?;
         let folder = TableFolder::of(&name);
         let Latest { version, table } = self.latest(&folder).await?;
+        let asked = options.indexes.iter().map(|key| find_key(header, key));
+        let (mut indexes, mut lost_indexes) = (asked.collect::<Result<Vec<_>, _>>()?, Vec::new());
+        for old in table
+            .iter()
+            .filter(|_| options.mode == LoadMode::Replace)
+            .map(StoredTable::schema)
+        {
+            for key in old.indexes.iter().rev().map(|index| index.key) {
+                match find_column(header, &old.columns[key.column].name) {
+                    Some(column) => indexes.insert(0, IndexKey { column, ..key }),
+                    None => lost_indexes.push(old.key_name(key)),
+                }
+            }
+        }
         let extended = match (options.mode, table) {
             (LoadMode::Create, Some(table)) => return Err(StoreError::Exists(table.name)),
             (LoadMode::Append, None) => return Err(self.no_table(&name).await),
@@ -118,20 +133,19 @@ impl Store {
             }
         }
         let staged = Staged {
-            store: self.clone(),
-            folder,
             mode: options.mode,
             shard_rows,
             base: version,
-            id: unique_id(),
+            indexes,
             head: None,
             body: Vec::new(),
-            files: Vec::new(),
         };
         Ok(Load {
             builder,
             file_settings: options.file_settings.clone(),
+            change: Change::new(self, folder),
             staged,
+            lost_indexes,
         })
     }
 }
@@ -143,89 +157,70 @@ impl Load {
         cells: impl Iterator<Item = &'a str> + Clone,
     ) -> Result<(), StoreError> {
         match self.builder.push(cells)? {
-            Some(shard) => self.staged.add(shard).await,
+            Some(shard) => self.staged.add(&mut self.change, shard).await,
             None => Ok(()),
         }
     }
 
-    /// Makes the rows part of the table, all at once.
+    /// The keys of the replaced table's indexes whose columns these rows lack.
+    pub fn lost_indexes(&self) -> &[String] {
+        &self.lost_indexes
+    }
+
+    /// Makes the rows part of the table, and of its indexes, all at once.
     pub async fn commit(self) -> Result<TableInfo, StoreError> {
         let Self {
             builder,
             file_settings,
+            mut change,
             mut staged,
+            ..
         } = self;
-        let built = builder
-            .findings()
-            .and_then(|findings| Ok((findings, builder.finish()?)));
-        let (findings, (schema, last)) = match built {
-            Ok(built) => built,
+        match staged.finish(&mut change, builder).await {
+            Ok(mut loaded) => {
+                loaded.file_settings = file_settings;
+                let next = async |change: &mut Change, latest| {
+                    staged.next_version(change, latest, &loaded).await
+                };
+                change.commit(next).await
+            }
             Err(error) => {
-                staged.discard().await;
-                return Err(error.into());
+                change.discard().await;
+                Err(error)
             }
-        };
-        let rows = schema.rows;
-        let mut loaded = StoredTable::new(schema, findings, staged.shard_rows);
-        loaded.file_settings = file_settings;
-        if let Err(error) = staged.finish(last, rows).await {
-            staged.discard().await;
-            return Err(error);
         }
-        for attempt in 1..=COMMIT_ATTEMPTS {
-            let (base, table) = match staged.next_version(&loaded).await {
-                Ok(next) => next,
-                Err(error) => {
-                    staged.discard().await;
-                    return Err(error);
-                }
-            };
-            let info = TableInfo::of(&table, base);
-            let listed: HashSet<_> = table
-                .shards
-                .iter()
-                .map(|entry| entry.file.clone())
-                .collect();
-            // A write that reports an error may still have arrived, so the shards must then stay.
-            if let Some(version) = staged
-                .store
-                .commit_after(&staged.folder, base, Some(table))
-                .await?
-            {
-                staged.files.retain(|file| !listed.contains(file));
-                staged.discard().await;
-                return Ok(TableInfo { version, ..info });
-            }
-            tokio::time::sleep(Duration::from_millis(rand::random_range(0..10 * attempt))).await;
-        }
-        staged.discard().await;
-        Err(StoreError::Conflict(loaded.name))
     }
 
     /// Gives up, and deletes what was written. A load that is just dropped leaves that to vacuuming.
     pub async fn abandon(self) {
-        self.staged.discard().await;
+        self.change.discard().await;
     }
 }
 
 impl Staged {
-    async fn add(&mut self, shard: Shard) -> Result<(), StoreError> {
+    async fn add(&mut self, change: &mut Change, shard: Shard) -> Result<(), StoreError> {
         if self.mode == LoadMode::Append && shard.first_row() == 0 && shard.rows() < self.shard_rows
         {
             self.head = Some(shard);
         } else {
-            let entry = self
-                .write(shard::encode(&[&shard], self.next_file()))
-                .await?;
-            self.body.push(entry);
+            self.body.push(
+                change
+                    .write(shard::EXTENSION, |file| shard::encode(&[&shard], file))
+                    .await?,
+            );
         }
         Ok(())
     }
 
-    /// Adds the last shard, and checks that all `rows` are still there to be committed.
-    async fn finish(&mut self, last: Option<Shard>, rows: u64) -> Result<(), StoreError> {
+    /// Adds the last shard, and describes the new rows, if all are there to be committed.
+    async fn finish(
+        &mut self,
+        change: &mut Change,
+        builder: TableBuilder,
+    ) -> Result<StoredTable, StoreError> {
+        let (findings, (schema, last)) = (builder.findings()?, builder.finish()?);
         if let Some(last) = last {
-            self.add(last).await?;
+            self.add(change, last).await?;
         }
         let held = self.head.as_ref().map_or(0, Shard::rows) as u64;
         if held
@@ -234,54 +229,58 @@ impl Staged {
                 .iter()
                 .map(|entry| u64::from(entry.rows))
                 .sum::<u64>()
-            != rows
+            != schema.rows
         {
             return Err(StoreError::io(
                 "commit",
-                &self.folder.0,
+                &change.folder.0,
                 "an earlier write failed",
             ));
         }
-        // Vacuuming takes a load that stalls for long enough for a dead one.
-        let listing = self.store.backend.list(&self.folder.shards()).await?;
-        let present: HashSet<_> = listing.files.into_iter().map(|file| file.path).collect();
-        let mut paths = self.body.iter().map(|entry| self.folder.shard(&entry.file));
-        match paths.find(|path| !present.contains(path)) {
-            Some(path) => Err(StoreError::Missing(path.to_string())),
-            None => Ok(()),
-        }
+        Ok(StoredTable::new(schema, findings, self.shard_rows))
     }
 
-    /// The newest version's number, and the table that should follow it.
+    /// The table that should follow the newest version.
     async fn next_version(
-        &mut self,
+        &self,
+        change: &mut Change,
+        latest: Latest,
         loaded: &StoredTable,
-    ) -> Result<(u64, StoredTable), StoreError> {
-        let Latest { version, table } = self.store.latest(&self.folder).await?;
-        let mut next = match (self.mode, table) {
+    ) -> Result<StoredTable, StoreError> {
+        let mut next = match (self.mode, latest.table) {
             (LoadMode::Append, Some(mut table)) => {
-                let header: Vec<_> = loaded
-                    .columns
-                    .iter()
-                    .map(|column| column.name.as_str())
-                    .collect();
-                check_same_shape(&table, &header, loaded.null.as_deref())?;
+                check_same_shape(&table, &loaded.schema().header(), loaded.null.as_deref())?;
                 check_same_reading(&table, loaded.columns.iter().map(StoredColumn::finding))?;
-                self.attach_head(&mut table).await?;
+                self.attach_head(change, &mut table).await?;
                 table.widen(loaded);
                 table.shard_rows = self.shard_rows;
                 table
             }
-            (LoadMode::Create | LoadMode::Replace, _) if version == self.base => loaded.clone(),
+            (LoadMode::Create | LoadMode::Replace, _) if latest.version == self.base => {
+                loaded.clone()
+            }
             _ => return Err(StoreError::Conflict(loaded.name.clone())),
         };
         next.shards.extend_from_slice(&self.body);
-        Ok((version, next))
+        let schema = next.schema();
+        for &key in self
+            .indexes
+            .iter()
+            .filter(|&&key| schema.index(key).is_none())
+        {
+            next.put_index(StoredIndex::new(&schema, key))?;
+        }
+        change.update_indexes(&mut next).await?;
+        Ok(next)
     }
 
     /// Adds the held rows to the table's last shard if they fit, so that small appends do not
     /// leave a trail of nearly empty blocks for every query to pay for.
-    async fn attach_head(&mut self, table: &mut StoredTable) -> Result<(), StoreError> {
+    async fn attach_head(
+        &self,
+        change: &mut Change,
+        table: &mut StoredTable,
+    ) -> Result<(), StoreError> {
         let Some(head) = &self.head else {
             return Ok(());
         };
@@ -289,7 +288,7 @@ impl Staged {
         if let Some(last) = table.shards.last()
             && last.rows as usize + head.rows() <= self.shard_rows
         {
-            let last = self
+            let last = change
                 .store
                 .shard(Arc::new(table.schema()), last.clone(), 0)
                 .await?;
@@ -299,49 +298,12 @@ impl Staged {
             table.shards.pop();
         }
         let pieces: Vec<_> = tail.iter().chain([head]).collect();
-        let encoded = shard::encode(&pieces, self.next_file());
-        table.shards.push(self.write(encoded).await?);
+        table.shards.push(
+            change
+                .write(shard::EXTENSION, |file| shard::encode(&pieces, file))
+                .await?,
+        );
         Ok(())
-    }
-
-    fn next_file(&self) -> String {
-        shard_file(&self.id, self.files.len())
-    }
-
-    async fn write(
-        &mut self,
-        (content, entry): (Vec<u8>, ShardEntry),
-    ) -> Result<ShardEntry, StoreError> {
-        let path = self.folder.shard(&entry.file);
-        if self.files.is_empty() {
-            let pending = self.folder.shard(&pending_file(&self.id));
-            self.store
-                .backend
-                .create(&pending, Default::default())
-                .await?;
-        }
-        self.files.push(entry.file.clone());
-        if self.store.backend.create(&path, content.into()).await? {
-            Ok(entry)
-        } else {
-            Err(StoreError::io("write", path, "the name is taken"))
-        }
-    }
-
-    /// Deletes the files that no version lists, and then the mark that the load is pending.
-    async fn discard(self) {
-        for file in self.files.iter().chain([&pending_file(&self.id)]) {
-            // The error that led here matters more, and vacuuming clears away the rest.
-            if self
-                .store
-                .backend
-                .delete(&self.folder.shard(file))
-                .await
-                .is_err()
-            {
-                break;
-            }
-        }
     }
 }
 

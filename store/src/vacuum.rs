@@ -7,6 +7,7 @@ use std::collections::HashSet;
 use std::time::{Duration, SystemTime};
 
 use crate::backend::Listed;
+use crate::format::manifest::StoredTable;
 use crate::layout::{TableFolder, version_of, writer_of};
 use crate::{Store, StoreError};
 
@@ -93,13 +94,13 @@ impl Store {
                 }
                 Err(error) => return Err(error),
             };
-            let entries = table.iter().flat_map(|table| &table.shards);
+            let files = table.iter().flat_map(StoredTable::files);
             let set = if has_expired(grace) {
                 &mut retired
             } else {
                 &mut needed
             };
-            set.extend(entries.map(|entry| folder.shard(&entry.file)));
+            set.extend(files.map(|file| folder.shard(file)));
             if has_expired(writer_grace) {
                 last.push(file.clone());
             }
@@ -124,8 +125,10 @@ impl Store {
             match file.path.extension() {
                 _ if retired.contains(&file.path) => found.garbage.push(file.clone()),
                 _ if live.contains(&writer) => {}
-                Some("shard") if !has_failed && !options.delete_orphans => found.orphans += 1,
-                Some("shard" | "partial") => found.garbage.push(file.clone()),
+                Some("shard" | "index") if !has_failed && !options.delete_orphans => {
+                    found.orphans += 1
+                }
+                Some("shard" | "index" | "partial") => found.garbage.push(file.clone()),
                 Some("pending") => last.push(file.clone()),
                 _ => {}
             }

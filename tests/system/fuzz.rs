@@ -2,6 +2,8 @@
 //!
 //! Each case must end in a value or an error, with no panic and within a bound on memory.
 
+mod index;
+
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, LazyLock};
 use std::{env, fs};

@@ -8,6 +8,8 @@ mod faults;
 mod files;
 mod fuzz;
 mod guards;
+mod index;
+mod index_faults;
 mod other_plan;
 mod privacy;
 mod processes;

@@ -3,7 +3,7 @@
 use std::fs;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::sync::{Arc, Condvar, Mutex};
 use std::thread;
@@ -24,6 +24,15 @@ impl Store {
     pub fn with_table(csv: &str, shard_rows: usize) -> Self {
         let store = Self(TempDir::new().unwrap());
         store.load(csv, &["--shard-rows", &shard_rows.to_string()]);
+        store
+    }
+
+    pub fn copy_of(folder: &Path) -> Self {
+        let store = Self(TempDir::new().unwrap());
+        finish(
+            Command::new("cp").arg("-R").arg(folder).arg(store.path()),
+            0,
+        );
         store
     }
 
@@ -62,7 +71,7 @@ impl Store {
         coordinator
     }
 
-    fn command(&self, name: &str) -> Command {
+    pub fn command(&self, name: &str) -> Command {
         let mut command = hushql();
         command.arg(name).arg("--store").arg(self.path());
         command
@@ -77,7 +86,7 @@ pub struct Service {
 }
 
 impl Service {
-    fn start(command: &mut Command) -> Self {
+    pub fn start(command: &mut Command) -> Self {
         let mut service = Self {
             address: String::new(),
             process: spawn(command),

@@ -12,7 +12,9 @@ use hushql_common::wire::{Failure, KeyId, Message, Order, Report, Request, Respo
 use hushql_lattice::secret::SecretKey;
 use hushql_store::{ShardCache, Store};
 
-use crate::support::KEYS;
+use crate::faults::connect;
+use crate::index::look_up;
+use crate::support::{KEYS, finish};
 use crate::tap;
 
 fn path(name: &str) -> PathBuf {
@@ -81,6 +83,19 @@ async fn a_store_has_its_rows_and_types() {
         (part.version, &*part.schema, shards),
         (2, &table().schema, table().shards)
     );
+}
+
+#[test]
+fn a_store_is_indexed_in_place_and_a_stored_index_still_answers() {
+    let copy = crate::processes::Store::copy_of(&path("store"));
+    finish(copy.command("index").args(["t", "lower(name)"]), 0);
+    for store in [copy, crate::processes::Store::copy_of(&path("../index-1"))] {
+        let workers = [store.worker()];
+        let coordinator = store.coordinator(&workers);
+        let sql = "SELECT k, name FROM t WHERE lower(name) = 'cy'";
+        let answer = look_up(&Client::new(connect(&coordinator)), sql, 1);
+        assert_eq!(answer.unwrap().rows, [["1", "Cy"]]);
+    }
 }
 
 #[test]

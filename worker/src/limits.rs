@@ -13,6 +13,8 @@ pub struct Limits {
     /// The tasks that may be open, whether computing, queued or waiting. One more is turned away,
     /// and its coordinator tries another worker.
     pub open_tasks: usize,
+    /// The same for tasks that take milliseconds.
+    pub open_brief_tasks: usize,
 }
 
 impl Default for Limits {
@@ -21,6 +23,7 @@ impl Default for Limits {
             key_cache_bytes: limits::KEY_CACHE_BYTES,
             tasks_at_once: 2,
             open_tasks: 64,
+            open_brief_tasks: 1024,
         }
     }
 }

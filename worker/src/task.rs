@@ -8,7 +8,7 @@ use std::sync::Arc;
 use futures::FutureExt;
 use futures::channel::oneshot;
 use futures::future::{self, BoxFuture, LocalBoxFuture};
-use hushql_actor::{KeyCache, Outbox, Seats, pool};
+use hushql_actor::{Cache, Outbox, Seats, pool};
 use hushql_common::wire::{Failure, KeyId, Order, QueryId, Report, Step, TablePart};
 
 use crate::observer::{Event, Observer};
@@ -18,6 +18,11 @@ use crate::pools::Pools;
 pub trait Plan: Send + Sync {
     /// The name by which a task asks for it.
     fn name(&self) -> &'static str;
+
+    /// Whether the task takes milliseconds, and so has seats of its own that no scan can fill.
+    fn is_brief(&self, _part: &TablePart, _first: &Step) -> bool {
+        false
+    }
 
     /// Runs a task from its first step to its last outcome, on the actor's thread. Only a failure
     /// of kind `Unavailable` or `Busy` is tried again on another worker.
@@ -54,7 +59,8 @@ pub(crate) struct Shared {
     pub(crate) pools: Arc<Pools>,
     /// One for each task that may be open.
     pub(crate) seats: Seats,
-    pub(crate) keys: KeyCache<LoadingKeys>,
+    pub(crate) brief_seats: Seats,
+    pub(crate) keys: Cache<KeyId, LoadingKeys>,
 }
 
 /// Loading is slow, so tasks that arrive together wait for one load.
@@ -110,7 +116,7 @@ impl Task {
     ) -> Result<Arc<K>, Failure> {
         let id =
             (self.keys).ok_or_else(|| Failure::invalid("the query names no evaluation keys"))?;
-        let loading = match self.shared.keys.get(id) {
+        let loading = match self.shared.keys.get(&id) {
             Some(loading) => loading,
             None => {
                 self.mailbox.coordinator.send(Report::NeedKeys);

@@ -72,13 +72,17 @@ impl TaskStream {
         let plan = plan
             .cloned()
             .ok_or_else(|| Failure::unavailable("it does not have the query's plan"))?;
+        part.validate()?;
+        let seats = match plan.is_brief(&part, &query.step) {
+            true => &self.shared.brief_seats,
+            false => &self.shared.seats,
+        };
         self.running = Some(Running {
             id,
             started: Instant::now(),
-            _seat: self.shared.seats.take()?,
+            _seat: seats.take()?,
         });
         self.observe(Event::TaskStarted);
-        part.validate()?;
         let mut task = Task::new(
             id,
             part,

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use actix::{Actor, Context, Handler, Message};
-use hushql_actor::{KeyCache, Link, Seats};
+use hushql_actor::{Cache, Link, Seats};
 use hushql_common::wire::{Order, Report};
 
 use crate::limits::Limits;
@@ -24,7 +24,8 @@ impl Worker {
             observer,
             pools: Arc::new(Pools::new(limits.tasks_at_once)),
             seats: Seats::new(limits.open_tasks, "tasks"),
-            keys: KeyCache::new(limits.key_cache_bytes),
+            brief_seats: Seats::new(limits.open_brief_tasks, "brief tasks"),
+            keys: Cache::new(limits.key_cache_bytes),
         }))
     }
 }

@@ -17,7 +17,7 @@ use crate::{Error, Result};
 
 /// What a byte on the wire is worth in NTT-times: a megabyte takes as long at 20 Mbit/s as 10,000
 /// transforms do on a recent core.
-const BYTE_COST: f64 = 0.01;
+pub const BYTE_COST: f64 = 0.01;
 
 /// The cheapest plan within the noise budget, or the reason why there is none.
 pub fn plan(schema: &Schema, question: &Question, salt: Salt) -> Result<ScanPlan> {

@@ -16,7 +16,7 @@ use hushql_common::wire::{Query, Step};
 use hushql_lattice::format::Kind;
 use hushql_lattice::secret::SecretKey;
 
-use super::plan::{Asking, Plan, Started};
+use super::chosen::{Asking, Chosen, Started};
 use crate::keys::QueryKeys;
 use crate::machine::{Reply, Rounds};
 use crate::sql::Bound;
@@ -113,7 +113,7 @@ impl Scan {
     }
 }
 
-impl Plan for Scan {
+impl Chosen for Scan {
     fn start(self: Box<Self>, keys: QueryKeys) -> Result<Started, Error> {
         let Self {
             schema,

@@ -13,6 +13,7 @@ fn schema(kind: Kind) -> Schema {
             stray: None,
         }],
         null: Some("NA".into()),
+        indexes: Vec::new(),
     }
 }
 

@@ -10,11 +10,11 @@ use serde::{Deserialize, Serialize};
 use super::failure::{Failure, FailureKind};
 use super::ids::{KeyId, QueryId};
 use super::messages::{self as new, Step};
-use super::part::TablePart;
+use super::part::{self, Span};
 use crate::codec::CodecError;
 use crate::filter::{Case, Test};
 use crate::scan::{self, Ask, Outcome, Phase, ScanPlan, Tell};
-use crate::schema::Schema;
+use crate::schema::{self, Column};
 
 type Result<T> = std::result::Result<T, CodecError>;
 
@@ -38,7 +38,7 @@ pub(super) enum Decision {
 
 #[derive(Serialize, Deserialize)]
 pub(super) enum Response {
-    Schema(Arc<Schema>),
+    Schema(Schema),
     NeedKeys,
     Progress(f64),
     Reply {
@@ -75,6 +75,70 @@ pub(super) struct Query {
     keys: KeyId,
     probe: Option<Bytes>,
     ciphertexts: Vec<Bytes>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct TablePart {
+    schema: Schema,
+    version: u64,
+    shards: Vec<Span>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Schema {
+    table: String,
+    rows: u64,
+    longest_row: u32,
+    columns: Vec<Column>,
+    null: Option<String>,
+}
+
+impl Schema {
+    fn into_new(self) -> Arc<schema::Schema> {
+        let Self {
+            table,
+            rows,
+            longest_row,
+            columns,
+            null,
+        } = self;
+        Arc::new(schema::Schema {
+            table,
+            rows,
+            longest_row,
+            columns,
+            null,
+            indexes: Vec::new(),
+        })
+    }
+
+    fn from_new(schema: Arc<schema::Schema>) -> Self {
+        let schema::Schema {
+            table,
+            rows,
+            longest_row,
+            columns,
+            null,
+            indexes: _,
+        } = Arc::unwrap_or_clone(schema);
+        Self {
+            table,
+            rows,
+            longest_row,
+            columns,
+            null,
+        }
+    }
+}
+
+impl TablePart {
+    fn into_new(self) -> part::TablePart {
+        part::TablePart {
+            schema: self.schema.into_new(),
+            version: self.version,
+            spans: self.shards,
+        }
+    }
 }
 
 impl Request {
@@ -133,7 +197,7 @@ impl Request {
 impl Response {
     pub(super) fn into_new(self) -> Result<new::Response> {
         Ok(match self {
-            Self::Schema(schema) => new::Response::Schema(schema),
+            Self::Schema(schema) => new::Response::Schema(schema.into_new()),
             Self::NeedKeys => new::Response::NeedKeys,
             Self::Progress(fraction) => new::Response::Progress(fraction),
             Self::Reply {
@@ -158,7 +222,7 @@ impl Response {
 
     pub(super) fn from_new(response: new::Response) -> Result<Self> {
         Ok(match response {
-            new::Response::Schema(schema) => Self::Schema(schema),
+            new::Response::Schema(schema) => Self::Schema(Schema::from_new(schema)),
             new::Response::NeedKeys => Self::NeedKeys,
             new::Response::Progress(fraction) => Self::Progress(fraction),
             new::Response::Step(step) => match step.head()? {
@@ -180,12 +244,20 @@ impl Order {
         Ok(match self {
             Self::Match(id, part, query) => {
                 let query = scan_query(query.keys, &Phase::Match(query.plan), query.ciphertexts)?;
-                new::Order::Open { id, part, query }
+                new::Order::Open {
+                    id,
+                    part: part.into_new(),
+                    query,
+                }
             }
             Self::Membership(id, part, query) => {
                 let phase = Phase::Membership(query.plan, query.probe.unwrap_or_default());
                 let query = scan_query(query.keys, &phase, Vec::new())?;
-                new::Order::Open { id, part, query }
+                new::Order::Open {
+                    id,
+                    part: part.into_new(),
+                    query,
+                }
             }
             Self::Keys(keys) => new::Order::Keys(keys),
             Self::Select(offset) => new::Order::Step(Step::new(&Phase::Select, offset)?),

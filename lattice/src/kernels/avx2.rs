@@ -1,8 +1,9 @@
-//! Four doubles at a time.
+//! 256 bits at a time: four doubles, or 16 words.
 
 use std::arch::x86_64::*;
 
 use super::doubles::{Doubles, Routine, instructions};
+use super::words::{Product, Words};
 
 /// A word below 2^52 is the low bits of the double 2^52 + word.
 const WORD_BIAS: f64 = (1u64 << 52) as f64;
@@ -20,6 +21,15 @@ impl Avx2 {
         #[target_feature(enable = "avx2,fma")]
         fn entry(d: Avx2, work: impl Routine) {
             work.run(d);
+        }
+        // SAFETY: `self` proves the features.
+        unsafe { entry(self, work) }
+    }
+
+    pub fn multiply_words(self, work: Product) {
+        #[target_feature(enable = "avx2,fma")]
+        fn entry(simd: Avx2, work: Product) {
+            work.run(simd);
         }
         // SAFETY: `self` proves the features.
         unsafe { entry(self, work) }
@@ -96,5 +106,43 @@ impl Doubles<4> for Avx2 {
                 _mm256_permute2f128_pd::<0x31>(ab_odd, cd_odd),
             ]
         }
+    }
+}
+
+impl Words<16> for Avx2 {
+    type Vector = __m256i;
+
+    #[inline(always)]
+    fn zero(self) -> __m256i {
+        // SAFETY: `self` proves the features.
+        unsafe { _mm256_setzero_si256() }
+    }
+
+    #[inline(always)]
+    fn load(self, from: &[i16; 16]) -> __m256i {
+        // SAFETY: `self` proves the features, and the array is one vector long.
+        unsafe { _mm256_loadu_si256(from.as_ptr().cast()) }
+    }
+
+    #[inline(always)]
+    fn add_products(self, sums: __m256i, a: __m256i, b: __m256i) -> __m256i {
+        // SAFETY: `self` proves the features.
+        unsafe { _mm256_add_epi32(sums, _mm256_madd_epi16(a, b)) }
+    }
+
+    #[inline(always)]
+    fn carry(self, low: __m256i, middle: __m256i) -> [__m256i; 2] {
+        // SAFETY: `self` proves the features.
+        unsafe {
+            let kept = _mm256_and_si256(low, _mm256_set1_epi32(0xfff));
+            [kept, _mm256_add_epi32(middle, _mm256_srai_epi32::<12>(low))]
+        }
+    }
+
+    #[inline(always)]
+    fn total(self, sums: __m256i) -> i32 {
+        // SAFETY: the sizes are equal, and any bits are sums.
+        let sums: [i32; 8] = unsafe { std::mem::transmute(sums) };
+        sums.into_iter().fold(0, i32::wrapping_add)
     }
 }

@@ -1,20 +1,23 @@
-//! Eight doubles at a time.
+//! 512 bits at a time: eight doubles, or 32 words.
 
 use std::arch::x86_64::*;
 
 use super::doubles::{Doubles, Routine, instructions};
+use super::words::{Product, Words};
 
 /// Selectors for the even and the odd quarters of two vectors.
 const EVEN: i32 = 0b10_00_10_00;
 const ODD: i32 = 0b11_01_11_01;
 
-/// Proof that the processor has AVX-512 F and DQ.
+/// Proof that the processor has AVX-512 F, DQ and BW.
 #[derive(Clone, Copy)]
 pub(super) struct Avx512(());
 
 impl Avx512 {
     pub fn detect() -> Option<Self> {
-        let present = is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512dq");
+        let present = is_x86_feature_detected!("avx512f")
+            && is_x86_feature_detected!("avx512dq")
+            && is_x86_feature_detected!("avx512bw");
         present.then_some(Self(()))
     }
 
@@ -22,6 +25,15 @@ impl Avx512 {
         #[target_feature(enable = "avx512f,avx512dq")]
         fn entry(d: Avx512, work: impl Routine) {
             work.run(d);
+        }
+        // SAFETY: `self` proves the features.
+        unsafe { entry(self, work) }
+    }
+
+    pub fn multiply_words(self, work: Product) {
+        #[target_feature(enable = "avx512f,avx512dq,avx512bw")]
+        fn entry(simd: Avx512, work: Product) {
+            work.run(simd);
         }
         // SAFETY: `self` proves the features.
         unsafe { entry(self, work) }
@@ -116,5 +128,43 @@ impl Doubles<8> for Avx512 {
             self.quarters_transposed(odd),
         );
         [a, b, c, d, e, f, g, h]
+    }
+}
+
+impl Words<32> for Avx512 {
+    type Vector = __m512i;
+
+    #[inline(always)]
+    fn zero(self) -> __m512i {
+        // SAFETY: `self` proves the features.
+        unsafe { _mm512_setzero_si512() }
+    }
+
+    #[inline(always)]
+    fn load(self, from: &[i16; 32]) -> __m512i {
+        // SAFETY: `self` proves the features, and the array is one vector long.
+        unsafe { _mm512_loadu_si512(from.as_ptr().cast()) }
+    }
+
+    #[inline(always)]
+    fn add_products(self, sums: __m512i, a: __m512i, b: __m512i) -> __m512i {
+        // SAFETY: `self` proves the features.
+        unsafe { _mm512_add_epi32(sums, _mm512_madd_epi16(a, b)) }
+    }
+
+    #[inline(always)]
+    fn carry(self, low: __m512i, middle: __m512i) -> [__m512i; 2] {
+        // SAFETY: `self` proves the features.
+        unsafe {
+            let kept = _mm512_and_si512(low, _mm512_set1_epi32(0xfff));
+            [kept, _mm512_add_epi32(middle, _mm512_srai_epi32::<12>(low))]
+        }
+    }
+
+    #[inline(always)]
+    fn total(self, sums: __m512i) -> i32 {
+        // SAFETY: the sizes are equal, and any bits are sums.
+        let sums: [i32; 16] = unsafe { std::mem::transmute(sums) };
+        sums.into_iter().fold(0, i32::wrapping_add)
     }
 }

@@ -30,6 +30,7 @@ mod sums;
 #[cfg(test)]
 mod tests;
 mod transform;
+mod words;
 
 pub use arithmetic::{MAX_TERMS, Multiple, Term};
 pub use butterflies::bit_reversed;
@@ -38,3 +39,4 @@ pub(crate) use choice::Vectors;
 pub(crate) use fourier::HALVES;
 pub(crate) use spectra::Spectra;
 pub use transform::Transform;
+pub use words::{Matrix, NUMBER_BITS, Numbers};

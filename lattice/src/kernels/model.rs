@@ -5,6 +5,7 @@ use std::array::from_fn;
 use super::doubles::Doubles;
 #[cfg(target_arch = "x86_64")]
 use super::ifma::{Instructions, LOW_52};
+use super::words::Words;
 
 #[derive(Clone, Copy)]
 pub(super) struct Model;
@@ -109,5 +110,39 @@ impl Instructions for Model {
 
     fn subtract_if_possible(self, a: [u64; 8], b: [u64; 8]) -> [u64; 8] {
         from_fn(|i| a[i].min(a[i].wrapping_sub(b[i])))
+    }
+}
+
+impl Words<32> for Model {
+    /// Each sum, or two words.
+    type Vector = [i32; 16];
+
+    fn zero(self) -> [i32; 16] {
+        [0; 16]
+    }
+
+    fn load(self, from: &[i16; 32]) -> [i32; 16] {
+        bytemuck::cast(*from)
+    }
+
+    fn add_products(self, sums: [i32; 16], a: [i32; 16], b: [i32; 16]) -> [i32; 16] {
+        let [a, b] = [a, b].map(bytemuck::cast::<_, [i16; 32]>);
+        let product = |i: usize| i32::from(a[i]) * i32::from(b[i]);
+        from_fn(|i| {
+            sums[i]
+                .wrapping_add(product(2 * i))
+                .wrapping_add(product(2 * i + 1))
+        })
+    }
+
+    fn carry(self, low: [i32; 16], middle: [i32; 16]) -> [[i32; 16]; 2] {
+        [
+            low.map(|low| low & 0xfff),
+            from_fn(|i| middle[i].wrapping_add(low[i] >> 12)),
+        ]
+    }
+
+    fn total(self, sums: [i32; 16]) -> i32 {
+        sums.into_iter().fold(0, i32::wrapping_add)
     }
 }

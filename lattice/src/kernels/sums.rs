@@ -1,9 +1,10 @@
-//! Sums of multiples and of products, value by value. Lengths are equal, and multiples of 16.
+//! Sums of multiples and of products. Modulo a prime, lengths are equal, and multiples of 16.
 
 use super::arithmetic::{Multiple, Term};
-use super::choice::Kernel;
+use super::choice::{Kernel, Vectors, Width};
 use super::loops::{Combine, Dot, Tensor};
 use super::profile::Work;
+use super::words::{Numbers, Product};
 use crate::modulus::Modulus;
 
 impl Kernel {
@@ -56,5 +57,36 @@ impl Kernel {
                 plus,
             },
         );
+    }
+
+    /// Adds, to `sums[row · vectors + v]`, that row times vector v, modulo 2^44. The rows are an even
+    /// number of a [`Matrix`](super::Matrix)'s, and `width` is its own.
+    pub fn multiply_words(
+        self,
+        rows: &[i16],
+        width: usize,
+        vectors: &[&Numbers],
+        sums: &mut [u64],
+    ) {
+        assert!(
+            rows.len().is_multiple_of(2 * width)
+                && sums.len() == rows.len() / width * vectors.len()
+        );
+        let work = Product {
+            rows,
+            width,
+            vectors,
+            sums,
+        };
+        match self.vectors() {
+            _ if vectors.is_empty() => {}
+            None => work.run_portable(),
+            #[cfg(target_arch = "x86_64")]
+            Some(Vectors(Width::Four(simd))) => simd.multiply_words(work),
+            #[cfg(target_arch = "x86_64")]
+            Some(Vectors(Width::Eight(simd))) => simd.multiply_words(work),
+            #[cfg(test)]
+            Some(Vectors(Width::Model)) => work.run(super::model::Model),
+        }
     }
 }

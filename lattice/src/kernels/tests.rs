@@ -268,3 +268,41 @@ fn every_kernel_transforms_as_the_portable_one_at_every_degree() {
         }
     }
 }
+
+#[test]
+fn every_kernel_multiplies_words_as_plain_arithmetic_does() {
+    let (mut rng, mask) = (ChaCha8Rng::seed_from_u64(3), (1 << NUMBER_BITS) - 1);
+    for columns in [1, 33, 500, 2048] {
+        // The first rows and vectors drive the low sums to each of their bounds.
+        let mut matrix = Matrix::new(4, columns);
+        let width = matrix.width();
+        for (row, words) in matrix.words_mut().chunks_mut(width).enumerate() {
+            words[..columns].fill_with(|| *[i16::MIN, i16::MAX].get(row).unwrap_or(&rng.random()));
+        }
+        let numbers = [Some(2048), Some(2049), Some(mask >> 1), None].map(|fixed| {
+            let drawn = (0..columns).map(|_| fixed.unwrap_or(rng.random()));
+            drawn.collect::<Vec<u64>>()
+        });
+        let dot = |(row, numbers): (&[i16], &Vec<u64>)| {
+            let products = row
+                .iter()
+                .zip(numbers)
+                .map(|(&a, &b)| b.wrapping_mul(a as u64));
+            products.fold(7, u64::wrapping_add) & mask
+        };
+        let pairs =
+            (matrix.words().chunks(width)).flat_map(|row| numbers.iter().map(move |v| (row, v)));
+        let expected: Vec<_> = pairs.map(dot).collect();
+        let vectors = numbers.each_ref().map(|v| Numbers::new(v.iter().copied()));
+        for kernel in [PORTABLE].into_iter().chain(vector_kernels()) {
+            let mut sums = [7; 16];
+            kernel.multiply_words(matrix.words(), width, &vectors.each_ref(), &mut sums);
+            assert_eq!(
+                sums.map(|sum| sum & mask),
+                expected[..],
+                "{}",
+                kernel.name()
+            );
+        }
+    }
+}

@@ -53,6 +53,7 @@ pub struct Settings {
     pub clients_at_once: usize,
     pub key_cache_mib: usize,
     pub shard_cache_mib: usize,
+    pub index_cache_mib: usize,
 }
 
 impl Settings {
@@ -106,6 +107,11 @@ impl Settings {
     /// The memory for a worker's shards.
     pub fn shard_cache_bytes(&self) -> usize {
         self.shard_cache_mib.saturating_mul(MIB)
+    }
+
+    /// The memory for a worker's part of the indexes.
+    pub fn index_cache_bytes(&self) -> usize {
+        self.index_cache_mib.saturating_mul(MIB)
     }
 
     pub(crate) fn max_request_bytes(&self) -> usize {

@@ -4,19 +4,18 @@ use std::iter::repeat;
 
 use bytes::Bytes;
 use hushql_actor::pool;
-use hushql_circuit::{Error, Forecast, Membership, server};
+use hushql_circuit::{Membership, server};
 use hushql_common::question::Output;
 use hushql_common::scan::{Ask, NAME, Outcome, Phase, ScanPlan, Tell};
 use hushql_common::wire::{Failure, Span, Step, TablePart};
 use hushql_coordinator::{Accepted, Plan, Run, Tasks};
 use hushql_lattice::EvaluationKeys;
 
+use crate::cost::Limit;
+
 /// The scan on a coordinator.
 #[derive(Clone, Copy, Debug)]
-pub struct OnCoordinator {
-    /// The costliest query that is served, in the transforms that `explain` forecasts.
-    pub max_transforms: u64,
-}
+pub struct OnCoordinator(pub Limit);
 
 impl Plan for OnCoordinator {
     fn name(&self) -> &'static str {
@@ -27,7 +26,8 @@ impl Plan for OnCoordinator {
         let (Ask::Query { plan, probe }, query) = (first.head()?, first.ciphertexts) else {
             return Err(out_of_turn());
         };
-        self.check_cost(server::check_query(&table.schema, &plan, &query))?;
+        self.0
+            .check(server::check_query(&table.schema, &plan, &query)?.transforms)?;
         if let Some(probe) = &probe {
             server::check_probe(&table.schema, &plan, probe)?;
         }
@@ -81,11 +81,9 @@ impl OnCoordinator {
                 Ask::Abort => return Ok(None),
                 _ => return Err(out_of_turn()),
             };
-            self.check_cost(server::check_truncation(
-                &run.table().schema,
-                &plan,
-                &truncated,
-            ))?;
+            self.0.check(
+                server::check_truncation(&run.table().schema, &plan, &truncated)?.transforms,
+            )?;
             plan = truncated;
             let truncating = Step::new(&Phase::Truncate(plan.clone()), Vec::new())?;
             totals = tasks.round(repeat(truncating)).await?;
@@ -103,18 +101,6 @@ impl OnCoordinator {
         tracing::debug!(query = %run.id(), "combine");
         let (schema, shares) = (run.table().schema.clone(), each(Outcome::Share, shares)?);
         pool::run(move || Ok(Some(server::combine(&schema, &plan, counts, &shares)?))).await
-    }
-
-    fn check_cost(self, forecast: Result<Forecast, Error>) -> Result<(), Failure> {
-        let cost = forecast?.transforms;
-        if cost > self.max_transforms {
-            return Err(Failure::refused(format_args!(
-                "the query costs {cost} transforms, over this server's limit of {}: \
-                 ask for fewer rows or columns",
-                self.max_transforms
-            )));
-        }
-        Ok(())
     }
 }
 

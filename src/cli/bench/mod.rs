@@ -1,10 +1,14 @@
 //! `hushql bench`: what a query costs on this machine, as ratios taken in one run.
 
 mod baseline;
+mod figures;
+mod lookup;
 mod profile;
 mod report;
+mod site;
 mod table;
 
+use std::path::PathBuf;
 use std::time::Instant;
 
 use cpu_time::ProcessTime;
@@ -17,8 +21,24 @@ use table::Shape;
 
 use crate::error::AnyResult as Result;
 
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Suite {
+    /// Predicates, in this process
+    Scan,
+    /// Look-ups, on a cluster of processes
+    Index,
+}
+
 #[derive(clap::Args)]
 pub struct BenchArgs {
+    /// What to measure
+    #[arg(value_enum, default_value_t = Suite::Scan)]
+    suite: Suite,
+
+    /// With `index`: also run this program, which benches/peers/ypir builds
+    #[arg(long, value_name = "PROGRAM")]
+    peer: Option<PathBuf>,
+
     /// Rows in the generated table
     #[arg(long, value_name = "N", default_value_t = 1 << 20, value_parser = clap::value_parser!(u32).range(1..=1 << 26))]
     rows: u32,
@@ -49,13 +69,21 @@ pub struct BenchArgs {
 }
 
 pub fn run(args: BenchArgs) -> Result<()> {
-    let started = Instant::now();
-    let keys = Keys::generate()?;
-    let key_seconds = started.elapsed().as_secs_f64();
     let shape = Shape {
         rows: args.rows as usize,
         row_bytes: args.row_bytes.into(),
     };
+    let figures = match args.suite {
+        Suite::Scan => return scan(&args, shape),
+        Suite::Index => lookup::run(shape, args.peer.as_deref())?,
+    };
+    Ok(figures.write(&mut std::io::stdout(), args.json)?)
+}
+
+fn scan(args: &BenchArgs, shape: Shape) -> Result<()> {
+    let started = Instant::now();
+    let keys = Keys::generate()?;
+    let key_seconds = started.elapsed().as_secs_f64();
     let table = shape.generate()?;
     let (schema, shards) = (table.schema.clone(), table.shards.clone());
     let client = Client::new(local::start(table, args.workers.into())?);
@@ -134,20 +162,11 @@ fn measure(client: &Client, keys: &Keys, case: &table::Case) -> Result<Measureme
         bytes_up: answer.stats.bytes_up,
         bytes_down: answer.stats.bytes_down,
         bytes_keys: answer.stats.bytes_keys,
-        peak_bytes: peak_memory(),
+        peak_bytes: site::peak_bytes("self"),
     })
 }
 
 /// Where the system cannot, the peak is that of the whole run so far, which is no lower.
 fn restart_peak_memory() {
     let _ = std::fs::write("/proc/self/clear_refs", "5");
-}
-
-/// The most memory that the process has held, where the system tells.
-fn peak_memory() -> Option<u64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let line = status
-        .lines()
-        .find_map(|line| line.strip_prefix("VmHWM:"))?;
-    Some(line.trim().strip_suffix(" kB")?.parse::<u64>().ok()? << 10)
 }

@@ -9,6 +9,7 @@ use hushql_common::scan::ScanPlan;
 use hushql_common::schema::{Key, Schema};
 use hushql_table::{DEFAULT_SHARD_ROWS, Table};
 
+use super::site::Site;
 use crate::error::AnyResult as Result;
 
 pub const NAMES: [&str; 9] = [
@@ -56,6 +57,21 @@ impl Shape {
             cells,
             DEFAULT_SHARD_ROWS,
         )?)
+    }
+
+    /// Writes `bench.csv`, in which every row has a key of its own.
+    pub fn write_keyed(self, site: &Site) -> Result<()> {
+        let rows = (0..self.rows).map(|index| self.keyed_row(index).join(","));
+        site.write(
+            "bench.csv",
+            ["key,amount,payload".into()].into_iter().chain(rows),
+        )
+    }
+
+    pub fn keyed_row(self, index: usize) -> Vec<String> {
+        let mut row = self.row(index);
+        row[0] = format!("key-{index:012}");
+        row
     }
 
     fn row(self, index: usize) -> Vec<String> {

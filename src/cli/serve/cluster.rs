@@ -46,7 +46,7 @@ pub fn run(args: ClusterArgs) -> Result<(), CommandError> {
     super::block_on(async {
         let stops = stops::listen(false)?;
         // Reported here once, rather than by every child.
-        super::open_store(&settings)?;
+        hushql_store::Store::open(&settings.store)?;
         let starting = (0..args.workers).map(|_| Process::start("worker", &worker_settings));
         let workers = try_join_all(starting).await?;
         let addresses: Vec<_> = workers.iter().map(|worker| &*worker.address).collect();

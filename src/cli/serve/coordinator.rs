@@ -4,16 +4,12 @@ use std::sync::Arc;
 
 use actix::Actor;
 use clap::Args;
-use futures::FutureExt;
-use futures::future::BoxFuture;
-use hushql_common::wire::{Failure, TablePart};
-use hushql_coordinator::{Catalog, Coordinator, Limits, OpenConversation};
-use hushql_network::proto::TableStatus;
-use hushql_network::{CoordinatorService, Discovery, Listener, Metrics, Role, Tables};
-use hushql_store::Store;
+use hushql_coordinator::{Coordinator, Limits, OpenConversation};
+use hushql_network::{CoordinatorService, Discovery, Listener, Metrics, Role};
 
 use super::flags::{DiscoveryFlags, FrontFlags, ServiceFlags};
-use super::stops;
+use super::stored::Stored;
+use super::{stops, warming};
 use crate::error::CommandError;
 
 #[derive(Args)]
@@ -32,11 +28,11 @@ pub fn run(args: CoordinatorArgs) -> Result<(), CommandError> {
     super::block_on(async {
         let stops = stops::listen(args.service.supervised)?;
         let listener = Listener::bind(Role::Coordinator, &settings).await?;
-        let tables = Arc::new(StoredTables(super::open_store(&settings)?));
+        let tables = Arc::new(Stored::open(&settings)?);
         let discovery = Discovery::start(&settings).await?;
         let metrics = Metrics::start(&settings, Some(discovery.clone())).await?;
         let actor = Coordinator::new(
-            hushql_plans::on_coordinator(settings.max_transforms),
+            hushql_plans::on_coordinator(tables.clone(), settings.max_transforms),
             tables.clone(),
             discovery.clone(),
             Limits {
@@ -48,33 +44,15 @@ pub fn run(args: CoordinatorArgs) -> Result<(), CommandError> {
             metrics.clone(),
         )
         .start();
+        actix::spawn(warming::keep_warm(
+            tables.store.clone(),
+            discovery.clone(),
+            actor.clone(),
+        ));
         let service = CoordinatorService::new(&settings, tables, discovery, move |link| {
             actor.do_send(OpenConversation(link));
         })?;
         super::announce("coordinator", listener.address())?;
         Ok(service.serve(listener, metrics, stops).await?)
     })
-}
-
-struct StoredTables(Store);
-
-impl Catalog for StoredTables {
-    fn current<'a>(&'a self, table: &'a str) -> BoxFuture<'a, Result<TablePart, Failure>> {
-        self.0.current(table).boxed()
-    }
-}
-
-impl Tables for StoredTables {
-    fn list(&self) -> BoxFuture<'_, Result<Vec<TableStatus>, String>> {
-        Box::pin(async {
-            let tables = self.0.tables().await.map_err(|error| error.to_string())?;
-            let statuses = tables.into_iter().map(|table| TableStatus {
-                name: table.name,
-                version: table.version,
-                rows: table.rows,
-                shards: table.shards as u64,
-            });
-            Ok(statuses.collect())
-        })
-    }
 }

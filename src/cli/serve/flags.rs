@@ -113,6 +113,10 @@ pub struct ScanFlags {
     /// Memory for a worker's shards
     #[arg(long, value_name = "MIB")]
     shard_cache_mib: Option<usize>,
+
+    /// Memory for a worker's part of the indexes
+    #[arg(long, value_name = "MIB")]
+    index_cache_mib: Option<usize>,
 }
 
 impl ServiceFlags {

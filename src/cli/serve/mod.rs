@@ -4,14 +4,14 @@ pub mod cluster;
 pub mod coordinator;
 mod flags;
 mod stops;
+mod stored;
+mod warming;
 pub mod worker;
 
 use std::fmt::Display;
 use std::io::Write;
 
 use actix::System;
-use hushql_network::Settings;
-use hushql_store::Store;
 use tokio::runtime::Builder;
 
 use crate::console;
@@ -33,10 +33,6 @@ fn block_on(service: impl Future<Output = Result<(), CommandError>>) -> Result<(
     // The process is about to end, and dropping the runtime would wait for any stuck DNS look-up.
     std::mem::forget(runner);
     outcome
-}
-
-fn open_store(settings: &Settings) -> Result<Store, CommandError> {
-    Store::open(&settings.store).map_err(|error| CommandError::BadInput(error.to_string()))
 }
 
 fn announce(service: &str, address: impl Display) -> Result<(), CommandError> {

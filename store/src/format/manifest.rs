@@ -12,6 +12,7 @@ use hushql_table::Finding;
 use hushql_table::Type;
 use serde::{Deserialize, Serialize};
 
+use super::index::StoredIndex;
 use super::shard::ShardEntry;
 use super::{FormatError, add_checksum, begin, malformed, open};
 
@@ -41,6 +42,12 @@ pub(crate) struct StoredTable {
     pub(crate) columns: Vec<StoredColumn>,
     /// In table order.
     pub(crate) shards: Vec<ShardEntry>,
+    /// Versions with one lineage differ only by appended rows. It is empty if that is not known.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub(crate) lineage: String,
+    /// A writer that does not know them leaves them out, so none can be stale.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) indexes: Vec<StoredIndex>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -104,6 +111,13 @@ impl Manifest {
             if table.shard_rows == 0 || !table.shards.iter().all(ShardEntry::is_possible) {
                 return Err(malformed("it lists an impossible shard"));
             }
+            if !table
+                .indexes
+                .iter()
+                .all(|index| index.is_possible(table.rows()))
+            {
+                return Err(malformed("it lists an impossible index"));
+            }
         }
         Ok(manifest)
     }
@@ -128,6 +142,8 @@ impl StoredTable {
                 .map(column)
                 .collect(),
             shards: Vec::new(),
+            lineage: String::new(),
+            indexes: Vec::new(),
         }
     }
 
@@ -154,7 +170,14 @@ impl StoredTable {
             longest_row: self.longest_row,
             columns: self.columns.iter().map(column).collect(),
             null: self.null.clone(),
+            indexes: self.indexes.iter().map(StoredIndex::public).collect(),
         }
+    }
+
+    /// The names of all its shards and index files.
+    pub(crate) fn files(&self) -> impl Iterator<Item = &str> {
+        let indexes = self.indexes.iter().flat_map(StoredIndex::files);
+        (self.shards.iter().map(|entry| &*entry.file)).chain(indexes.map(|entry| &*entry.file))
     }
 
     /// Each shard's place in the table.

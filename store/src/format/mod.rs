@@ -3,12 +3,13 @@
 //! A file is one line, `CHECKSUM KIND FORMAT`, and a body. The checksum is the BLAKE3 hash, in
 //! hexadecimal, of all that follows it. That envelope is the same in every format.
 
+pub(crate) mod index;
 pub(crate) mod manifest;
 pub(crate) mod shard;
 #[cfg(test)]
 mod tests;
 
-/// The newest format of both kinds of file.
+/// The newest format of every kind of file.
 const FORMAT: u32 = 1;
 const CHECKSUM_BYTES: usize = 2 * blake3::OUT_LEN;
 
@@ -62,4 +63,20 @@ fn open<'a>(file: &'a [u8], kind: &str) -> Result<&'a [u8], FormatError> {
         Some((format, _)) if format > FORMAT => Err(FormatError::Newer(format)),
         _ => Err(malformed(format_args!("it is no {kind}"))),
     }
+}
+
+/// The body of the sound file that a manifest lists with this checksum.
+fn open_listed<'a>(file: &'a [u8], kind: &str, checksum: &str) -> Result<&'a [u8], FormatError> {
+    let body = open(file, kind)?;
+    file.starts_with(checksum.as_bytes())
+        .then_some(body)
+        .ok_or(FormatError::Checksum)
+}
+
+/// Whether a manifest's words for a file are of the form that hushql writes.
+fn is_listable(file: &str, extension: &str, checksum: &str) -> bool {
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || c == '-';
+    let parts = file.split_once('.');
+    parts.is_some_and(|(stem, end)| end == extension && stem.chars().all(is_plain))
+        && checksum.len() == CHECKSUM_BYTES
 }

@@ -7,8 +7,9 @@ use hushql_common::schema::{MAX_ROW_BYTES, Schema};
 use hushql_table::Shard;
 use serde::{Deserialize, Serialize};
 
-use super::{CHECKSUM_BYTES, FormatError, add_checksum, begin, malformed, open};
+use super::{FormatError, add_checksum, begin, is_listable, malformed, open_listed};
 
+pub(crate) const EXTENSION: &str = "shard";
 const KIND: &str = "hushql-shard";
 /// More than the largest shard that a load makes.
 pub(crate) const MAX_BYTES: u64 = 1 << 30;
@@ -26,11 +27,7 @@ pub(crate) struct ShardEntry {
 
 impl ShardEntry {
     pub(super) fn is_possible(&self) -> bool {
-        let is_plain = |c: char| c.is_ascii_alphanumeric() || c == '-';
-        self.file
-            .strip_suffix(".shard")
-            .is_some_and(|stem| stem.chars().all(is_plain))
-            && self.checksum.len() == CHECKSUM_BYTES
+        is_listable(&self.file, EXTENSION, &self.checksum)
             && (1..self.bytes).contains(&self.rows.into())
             && self.bytes <= MAX_BYTES
     }
@@ -63,10 +60,7 @@ pub(crate) fn decode(
     schema: &Schema,
     first_row: u64,
 ) -> Result<Shard, FormatError> {
-    let body = open(content, KIND)?;
-    if !content.starts_with(entry.checksum.as_bytes()) {
-        return Err(FormatError::Checksum);
-    }
+    let body = open_listed(content, KIND, &entry.checksum)?;
     let columns = schema.columns.len();
     let shape = [(columns as u32).to_le_bytes(), entry.rows.to_le_bytes()];
     let (lengths, text) = body

@@ -7,8 +7,7 @@ use std::time::Duration;
 use futures::future::join_all;
 use hushql_common::wire::FailureKind;
 use hushql_store::LoadMode::{Append, Create, Replace};
-use hushql_store::LoadOptions;
-use hushql_store::VacuumOptions;
+use hushql_store::{IndexReader, LoadOptions, TableInfo, VacuumOptions};
 use hushql_table::Table;
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
@@ -42,6 +41,7 @@ on_each_store!(
     vacuuming_spares_running_loads_and_clears_dead_ones,
     shards_that_no_manifest_lists_are_kept_and_reported,
     damage_is_named,
+    indexes_follow_loads_and_outlive_vacuums,
     the_cache_is_shared_by_versions_and_bounded,
     names_ignore_case_and_stay_in_the_store,
 );
@@ -348,4 +348,53 @@ async fn a_commit_whose_answer_is_lost_counts_once() {
     site.faults.lock().await.lose_an_answer = true;
     assert_eq!(site.load(Append, &["2"]).await.unwrap().version, 2);
     assert_eq!(site.cells().await, ["1", "2"]);
+}
+
+async fn indexes_follow_loads_and_outlive_vacuums(site: Site) {
+    let segments = |table: TableInfo| -> Vec<_> {
+        let indexes = table.schema.indexes.iter();
+        indexes.map(|index| index.segments.len()).collect()
+    };
+    let mut load = site
+        .store
+        .load("t", &["a"], &LoadOptions::default())
+        .await
+        .unwrap();
+    for row in 0..1000 {
+        load.push([&*format!("x{row}")].into_iter()).await.unwrap();
+    }
+    load.commit().await.unwrap();
+    assert_fails(
+        site.store.add_index("t", "upper(a)").await,
+        "no key for an index",
+    );
+    site.store.add_index("t", "a").await.unwrap();
+    assert_eq!(
+        segments(site.store.add_index("t", "lower(A)").await.unwrap()),
+        [1, 1]
+    );
+    for _ in 0..2 {
+        assert_eq!(segments(site.load(Append, &["y"]).await.unwrap()), [2, 2]);
+    }
+    assert_eq!(segments(site.load(Replace, &["z"]).await.unwrap()), [1, 1]);
+    assert_eq!(
+        segments(site.store.drop_index("t", "a").await.unwrap()),
+        [1]
+    );
+    assert_fails(site.store.drop_index("t", "a").await, "no index");
+
+    site.let_time_pass();
+    site.vacuum(HOUR).await.unwrap();
+    // A shard, a tile and a directory.
+    assert_eq!(site.files("shards").len(), 3);
+    let (part, reader) = (
+        site.store.current("t").await.unwrap(),
+        IndexReader::new(site.store),
+    );
+    for file in [None, Some(0)] {
+        reader
+            .read(&part, part.schema.indexes[0].segments[0].salt, file)
+            .await
+            .unwrap();
+    }
 }

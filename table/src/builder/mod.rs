@@ -65,6 +65,7 @@ impl TableBuilder {
             longest_row: 0,
             columns: header.iter().map(column).collect(),
             null: null.map(|marker| normalise(marker).into_owned()),
+            indexes: Vec::new(),
         };
         schema.validate()?;
 
@@ -90,11 +91,7 @@ impl TableBuilder {
             column.spelling = interpretation.spelling;
         }
         for (name, declared) in &interpretation.types {
-            let find = |fold: fn(&str) -> String| {
-                let mut columns = self.schema.columns.iter();
-                columns.position(|column| fold(&normalise(&column.name)) == fold(&normalise(name)))
-            };
-            let index = find(str::to_owned).or_else(|| find(str::to_lowercase));
+            let index = find_column(&self.schema.header(), name);
             let index = index.ok_or_else(|| BuildError::NoSuchColumn(name.clone()))?;
             self.columns[index].declared = Some(*declared);
         }
@@ -175,6 +172,17 @@ impl TableBuilder {
             Shard::empty(self.schema.rows, self.columns.len()),
         )
     }
+}
+
+/// The column that a user means by a name. Case matters only where it tells two apart.
+pub fn find_column(header: &[&str], name: &str) -> Option<usize> {
+    let find = |fold: fn(&str) -> String| {
+        let wanted = fold(&normalise(name));
+        header
+            .iter()
+            .position(|column| fold(&normalise(column)) == wanted)
+    };
+    find(str::to_owned).or_else(|| find(str::to_lowercase))
 }
 
 impl Table {

@@ -8,7 +8,7 @@ use crate::machine::{Reply, Rounds};
 use crate::{Answer, Error};
 
 /// The client's side of one way to answer a query, once it has been chosen.
-pub(crate) trait Plan: Send {
+pub(crate) trait Chosen: Send {
     /// Encrypts the first step.
     fn start(self: Box<Self>, keys: QueryKeys) -> Result<Started, Error>;
 }

@@ -1,4 +1,4 @@
-//! `hushql load`, `tables`, `drop` and `vacuum`: the commands that manage a store.
+//! `hushql load`.
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -6,16 +6,15 @@ use std::time::Duration;
 
 use clap::Args;
 use clap::builder::RangedU64ValueParser;
-use hushql_store::{Load, LoadMode, LoadOptions, Store, StoreError, TableInfo, VacuumOptions};
+use hushql_store::{Load, LoadMode, LoadOptions, Store, StoreError};
 use hushql_table::RowReader;
-use indicatif::{HumanBytes, ProgressBar, ProgressFinish, ProgressStyle};
-use unicode_width::UnicodeWidthStr;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::console::{self, counted};
 use crate::error::CommandError;
 use crate::reading::{self, ReadingArgs};
 use crate::schema;
-use crate::stores::{StoreArgs, block_on};
+use crate::stores::{StoreArgs, block_on, describe, with_bar};
 
 #[derive(Args)]
 pub struct LoadArgs {
@@ -32,28 +31,11 @@ pub struct LoadArgs {
     /// The rows in a shard, best a multiple of 16384 [default: 65536, or the table's with --append]
     #[arg(long, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..))]
     shard_rows: Option<usize>,
+    /// Index the table on COLUMN or lower(COLUMN); may be repeated. Its indexes follow later loads
+    #[arg(long = "index", value_name = "KEY")]
+    indexes: Vec<String>,
     #[command(flatten)]
     reading: ReadingArgs,
-}
-
-#[derive(Args)]
-pub struct DropArgs {
-    /// The table's name
-    table: String,
-    #[command(flatten)]
-    at: StoreArgs,
-}
-
-#[derive(Args)]
-pub struct VacuumArgs {
-    #[command(flatten)]
-    at: StoreArgs,
-    /// Keep versions that were current this recently, for the queries that still use them
-    #[arg(long, value_name = "N", default_value_t = 3600)]
-    grace_seconds: u64,
-    /// Also delete shards that no manifest lists, which may be all that is left of a table
-    #[arg(long)]
-    delete_orphans: bool,
 }
 
 pub fn load(args: LoadArgs) -> Result<(), CommandError> {
@@ -81,14 +63,24 @@ pub fn load(args: LoadArgs) -> Result<(), CommandError> {
             shard_rows: args.shard_rows,
             interpretation: reader.interpretation().clone(),
             file_settings,
+            indexes: args.indexes,
         };
         let size = reader.bytes_read().and(args.file.metadata().ok());
         let bar = progress_bar(size.map_or(0, |file| file.len()));
+        let store = with_bar(store, &bar);
         let started = store.load(&name, &reader.header(), &options).await;
         let mut load = started.map_err(|error| blame(error, &reader))?;
         match copy_rows(&mut reader, &mut load, &bar).await {
             Ok(rows) => {
+                let lost = load.lost_indexes().to_vec();
                 let table = load.commit().await.map_err(|error| blame(error, &reader))?;
+                bar.finish_and_clear();
+                for key in lost {
+                    console::tell(
+                        "warning",
+                        &format!("the index on {key} is gone, since the new rows lack its column"),
+                    );
+                }
                 Ok((rows, table, reader))
             }
             Err(error) => {
@@ -102,71 +94,6 @@ pub fn load(args: LoadArgs) -> Result<(), CommandError> {
         writeln!(out, "loaded {}: {}", counted(rows, "row"), describe(&table))?;
         schema::write_columns(out, &table.schema, Some(&reader.describe()))
     })
-}
-
-pub fn list(args: StoreArgs) -> Result<(), CommandError> {
-    let store = args.open()?;
-    let tables = block_on(store.tables())?;
-    let names: Vec<_> = tables
-        .iter()
-        .map(|table| console::printable(&table.name))
-        .collect();
-    let width = names
-        .iter()
-        .map(|name| name.width())
-        .fold("table".len(), usize::max);
-    console::print(|out| {
-        writeln!(
-            out,
-            "{:width$} {:>8} {:>12} {:>7}",
-            "table", "version", "rows", "shards"
-        )?;
-        for (
-            name,
-            TableInfo {
-                version,
-                rows,
-                shards,
-                ..
-            },
-        ) in names.iter().zip(&tables)
-        {
-            let padding = " ".repeat(width - name.width());
-            writeln!(out, "{name}{padding} {version:>8} {rows:>12} {shards:>7}")?;
-        }
-        Ok(())
-    })
-}
-
-pub fn drop_table(args: DropArgs) -> Result<(), CommandError> {
-    let store = args.at.open()?;
-    let table = block_on(store.drop_table(&args.table))?;
-    let (name, rows) = (console::printable(&table.name), counted(table.rows, "row"));
-    console::print(|out| {
-        writeln!(
-            out,
-            "dropped {name}, which had {rows}; `hushql vacuum` frees its space"
-        )
-    })
-}
-
-pub fn vacuum(args: VacuumArgs) -> Result<(), CommandError> {
-    let store = args.at.open()?;
-    let grace = Duration::from_secs(args.grace_seconds);
-    let delete_orphans = args.delete_orphans;
-    let deleted = block_on(store.vacuum(VacuumOptions {
-        grace,
-        delete_orphans,
-    }))?;
-    for (folder, count) in &deleted.orphans {
-        let files = counted(*count, "file");
-        let warning = format!(
-            "kept {files} in {folder} that no manifest lists. If a manifest was lost, restore it; if not, --delete-orphans deletes them"
-        );
-        console::tell("warning", &warning);
-    }
-    let (files, bytes) = (counted(deleted.files, "file"), HumanBytes(deleted.bytes));
-    console::print(|out| writeln!(out, "deleted {files} ({bytes})"))
 }
 
 /// Returns the number of rows.
@@ -205,16 +132,6 @@ fn progress_bar(size: u64) -> ProgressBar {
         .with_finish(ProgressFinish::AndClear);
     bar.enable_steady_tick(Duration::from_millis(100));
     bar
-}
-
-fn describe(table: &TableInfo) -> String {
-    format!(
-        "version {} of {} has {} in {}",
-        table.version,
-        console::printable(&table.name),
-        counted(table.rows, "row"),
-        counted(table.shards as u64, "shard"),
-    )
 }
 
 /// Gives an unfit row its file and line.

@@ -1,0 +1,156 @@
+//! The parts of indexes that a worker holds between queries.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use futures::{StreamExt, TryStreamExt, stream};
+use hushql_actor::{Cache, pool};
+use hushql_common::index::{Index, Segment};
+use hushql_common::wire::{Failure, TablePart};
+use hushql_lattice::kernels::Matrix;
+use hushql_lookup::packing::Hint;
+use hushql_lookup::pass::{self, Columns};
+use hushql_lookup::shape::Shape;
+use tokio::sync::OnceCell;
+
+use super::units::{Part, Unit};
+use crate::source::Source;
+
+const READS_AT_ONCE: usize = 2;
+
+/// A table's name, a segment's salt, and a part of that segment.
+type Name = (Arc<str>, [u8; 16], Part);
+
+pub(super) struct Held {
+    source: Arc<dyn Source>,
+    /// Queries that arrive together wait for one reading.
+    cache: Cache<Name, Arc<OnceCell<Columns>>>,
+    /// Each table's newest version so far.
+    versions: Mutex<HashMap<Arc<str>, u64>>,
+    /// A packing takes twice its size while it is made, so one is made at a time.
+    packing: tokio::sync::Mutex<()>,
+}
+
+impl Held {
+    pub fn new(source: Arc<dyn Source>, budget_bytes: usize) -> Self {
+        Self {
+            source,
+            cache: Cache::new(budget_bytes),
+            versions: Mutex::default(),
+            packing: Default::default(),
+        }
+    }
+
+    /// Drops the segments that a newer version of the table has no more.
+    pub fn note_version(&self, part: &TablePart) {
+        let mut versions = self.versions.lock().unwrap_or_else(PoisonError::into_inner);
+        let newest = versions
+            .entry(part.schema.table.as_str().into())
+            .or_default();
+        if part.version > *newest {
+            *newest = part.version;
+            let segments = part.schema.indexes.iter().flat_map(|index| &index.segments);
+            let live: Vec<_> = segments.map(|segment| segment.salt).collect();
+            self.cache
+                .forget(|(table, salt, _)| **table == part.schema.table && !live.contains(salt));
+        }
+    }
+
+    /// Whether these units can be held without dropping any other.
+    pub fn has_room(&self, part: &TablePart, index: &Index, units: &[Unit]) -> bool {
+        let is_new = |unit: &&Unit| {
+            self.cache
+                .get(&name(part, &index.segments[unit.segment], unit.part))
+                .is_none()
+        };
+        units
+            .iter()
+            .filter(is_new)
+            .map(|unit| unit.span.count)
+            .sum::<u64>()
+            <= self.cache.room() as u64
+    }
+
+    /// The units' columns, from memory or else from the source.
+    pub async fn columns(
+        &self,
+        part: &TablePart,
+        index: &Index,
+        units: &[Unit],
+    ) -> Result<Vec<Columns>, Failure> {
+        let columns = |unit: &Unit| {
+            let (segment, unit) = (&index.segments[unit.segment], *unit);
+            let cell = self.cache.keep(
+                name(part, segment, unit.part),
+                Arc::default(),
+                unit.span.count as usize,
+            );
+            async move {
+                cell.get_or_try_init(|| self.make(part, segment, unit.part))
+                    .await
+                    .cloned()
+            }
+        };
+        stream::iter(units)
+            .map(columns)
+            .buffered(READS_AT_ONCE)
+            .try_collect()
+            .await
+    }
+
+    async fn make(
+        &self,
+        table: &TablePart,
+        segment: &Segment,
+        part: Part,
+    ) -> Result<Columns, Failure> {
+        let shape = Shape::of(segment);
+        match part {
+            Part::Run(run) => {
+                let tiles = stream::iter(0..shape.bands())
+                    .then(|band| self.tile(table, segment, run, band));
+                Ok(Columns::Run(run, Arc::new(tiles.try_collect().await?)))
+            }
+            Part::Packing(band) => {
+                let _alone = self.packing.lock().await;
+                let mut hint = Hint::new(shape.band_words());
+                // The hint needs every run. Those of other workers are read, and not kept.
+                for run in 0..shape.runs() {
+                    let held = self.cache.get(&name(table, segment, Part::Run(run)));
+                    let (tiles, at) = match held.as_deref().and_then(OnceCell::get) {
+                        Some(Columns::Run(_, tiles)) => (tiles.clone(), band),
+                        _ => (
+                            Arc::new(vec![self.tile(table, segment, run, band).await?]),
+                            0,
+                        ),
+                    };
+                    hint = pool::run(move || {
+                        hint.add(run, &tiles[at]);
+                        Ok(hint)
+                    })
+                    .await?;
+                }
+                pool::run(move || Ok(Columns::Packing(band, Arc::new(hint.finish())))).await
+            }
+        }
+    }
+
+    async fn tile(
+        &self,
+        table: &TablePart,
+        segment: &Segment,
+        run: usize,
+        band: usize,
+    ) -> Result<Matrix, Failure> {
+        let shape = Shape::of(segment);
+        let bytes = self
+            .source
+            .index_file(table, segment.salt, Some(shape.tile(run, band)))
+            .await?;
+        pool::run(move || pass::tile(shape, run, &bytes).map_err(Failure::internal)).await
+    }
+}
+
+fn name(table: &TablePart, segment: &Segment, part: Part) -> Name {
+    (table.schema.table.as_str().into(), segment.salt, part)
+}

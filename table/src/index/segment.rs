@@ -1,0 +1,161 @@
+//! Builds one segment: rows to records, records in order of hash, and those into pages.
+
+use std::io;
+
+use hushql_common::filter::Condition;
+use hushql_common::index::{IndexKey, Segment};
+use hushql_common::schema::Schema;
+use hushql_lookup::pages::{self, GroupSize, Totals, Writer, record};
+
+use super::sort::{Merge, Sorter};
+use crate::Shard;
+
+/// What is sorted in memory at a time.
+const BATCH_BYTES: usize = 96 << 20;
+
+/// Takes a segment's rows.
+pub struct SegmentBuilder {
+    salt: [u8; 16],
+    sorter: Sorter,
+    records: u64,
+    bytes: u64,
+}
+
+/// Gives a segment's tiles, a run at a time.
+pub struct Tiles {
+    writer: Writer,
+    /// One group further on than `records`, since a group's size is written before it.
+    ahead: Merge,
+    records: Merge,
+    left_in_group: u64,
+    /// The records written, and all of them.
+    done: [u64; 2],
+}
+
+/// What is known once a segment's tiles are made.
+pub struct Built {
+    /// Its public facts.
+    pub segment: Segment,
+    /// Those that were not taken before.
+    pub tiles: Vec<Vec<u8>>,
+    /// Which page each hash lies in.
+    pub directory: Vec<u8>,
+}
+
+impl Default for SegmentBuilder {
+    fn default() -> Self {
+        Self::sorting(BATCH_BYTES)
+    }
+}
+
+impl SegmentBuilder {
+    pub(super) fn sorting(batch_bytes: usize) -> Self {
+        Self {
+            salt: rand::random(),
+            sorter: Sorter::new(batch_bytes),
+            records: 0,
+            bytes: 0,
+        }
+    }
+
+    /// Adds a shard's rows, from the table's row `from` on. A NULL key equals nothing, and is left out.
+    pub fn add(
+        &mut self,
+        schema: &Schema,
+        key: IndexKey,
+        shard: &Shard,
+        from: u64,
+    ) -> io::Result<()> {
+        let (condition, mut bytes) = (Condition::on_key(key), Vec::new());
+        for row in from.saturating_sub(shard.first_row()) as usize..shard.rows() {
+            let Some(found) = condition.key(schema, shard.cell(row, key.column)) else {
+                continue;
+            };
+            let hash = pages::hash(&self.salt, schema.lasting_key(key.column, found).as_bytes());
+            let cells = (0..shard.columns()).map(|column| shard.cell(row, column));
+            bytes.clear();
+            record::write(shard.first_row() + row as u64, cells, &mut bytes);
+            self.push(hash, &bytes)?;
+        }
+        Ok(())
+    }
+
+    fn push(&mut self, hash: u64, record: &[u8]) -> io::Result<()> {
+        self.records += 1;
+        self.bytes += record.len() as u64 + 2;
+        self.sorter.push(hash, record)
+    }
+
+    /// Whether further shards must go in another segment.
+    pub fn is_full(&self) -> bool {
+        self.bytes >= Totals::SEGMENT_BYTES
+    }
+
+    /// Sorts the rows, and picks the pages' height.
+    pub fn finish(self) -> io::Result<Tiles> {
+        let sorted = self.sorter.finish()?;
+        let (mut all, mut totals) = (sorted.merge()?, Totals::default());
+        while let Some((_, size)) = next_group(&mut all)? {
+            totals.add(size);
+        }
+        Ok(Tiles {
+            writer: Writer::new(self.salt, totals.page_words()),
+            ahead: sorted.merge()?,
+            records: sorted.merge()?,
+            left_in_group: 0,
+            done: [0, self.records],
+        })
+    }
+}
+
+impl Tiles {
+    /// The next whole run's tiles. There are none when only those of [`Self::finish`] are left.
+    pub fn next_run(&mut self) -> io::Result<Vec<Vec<u8>>> {
+        loop {
+            if self.left_in_group == 0 {
+                let Some((hash, size)) = next_group(&mut self.ahead)? else {
+                    return Ok(Vec::new());
+                };
+                self.writer.begin(hash, size);
+                self.left_in_group = size.records();
+            }
+            self.writer.push(self.records.next_record()?);
+            self.left_in_group -= 1;
+            self.done[0] += 1;
+            let tiles = self.writer.take_tiles();
+            if !tiles.is_empty() {
+                return Ok(tiles);
+            }
+        }
+    }
+
+    /// Makes all the tiles that are left.
+    pub fn finish(mut self) -> io::Result<Built> {
+        let mut tiles = Vec::new();
+        while self.done[0] < self.done[1] {
+            tiles.extend(self.next_run()?);
+        }
+        let (segment, last, directory) = self.writer.finish();
+        tiles.extend(last);
+        Ok(Built {
+            segment,
+            tiles,
+            directory,
+        })
+    }
+
+    /// The part of the records that is in pages, from 0 to 1.
+    pub fn fraction(&self) -> f64 {
+        self.done[0] as f64 / self.done[1].max(1) as f64
+    }
+}
+
+fn next_group(records: &mut Merge) -> io::Result<Option<(u64, GroupSize)>> {
+    let (Some(hash), mut size) = (records.next_hash(), GroupSize::default()) else {
+        return Ok(None);
+    };
+    while records.next_hash() == Some(hash) {
+        size.add(records.next_record()?.len());
+    }
+    Ok(Some((hash, size)))
+}
