@@ -68,3 +68,10 @@ echo "the release's table, indexed in place"
 asks "$new" --plan index
 asks "$old"
 "$old" tables >/dev/null
+
+echo "the release's client, on columns that have a new type"
+printf '%s\n' ip,hash,score 192.0.2.0/24,ABCDEF0123456789,9e-05 2001:db8::1,0123456789abcdef,0.5 |
+    "$new" load - --table lists >/dev/null
+"$old" query --server "http://$address" --format csv \
+    "SELECT score FROM lists WHERE ip = '192.0.2.0/24' AND hash = 'ABCDEF0123456789' AND score < 0.1" |
+    diff - <(printf '%s\n' score 9e-05)

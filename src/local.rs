@@ -29,7 +29,7 @@ pub fn start(table: Table, workers: usize) -> io::Result<Server> {
     start_with_indexes(table, &[], workers)
 }
 
-/// Like [`start`], with an index on each key: `COLUMN` or `lower(COLUMN)`. A key that names no
+/// Like [`start`], with an index on each key: `COLUMN` or `FUNCTION(COLUMN)`. A key that names no
 /// column is an error of the kind [`io::ErrorKind::InvalidInput`].
 pub fn start_with_indexes(table: Table, keys: &[&str], workers: usize) -> io::Result<Server> {
     let header = table.schema.header();

@@ -180,9 +180,13 @@ fn condition_shape(
     match test {
         Test::Null => format!("{name} IS {not}NULL"),
         Test::Below => format!("{name} {} ?", if negated { ">=" } else { "<" }),
+        Test::EndsBelow => format!("the end of {name} {} ?", if negated { ">=" } else { "<" }),
         Test::Between => format!("{name} {not}BETWEEN ? AND ?"),
         Test::OneOf { count, view } => {
-            let subject = view.case.around(name);
+            let subject = match view.case {
+                Case::Verbatim => format!("the text of {name}"),
+                case => case.around(name),
+            };
             let like = if view.case == Case::Caseless {
                 "ILIKE"
             } else {

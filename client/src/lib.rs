@@ -24,6 +24,7 @@
 //! The `hushql` crate has a [`Transport`] to a server in the same process, `hushql::local::start`.
 
 mod answer;
+mod constant;
 #[cfg(feature = "drivers")]
 mod drivers;
 mod error;

@@ -2,28 +2,30 @@
 
 use std::fmt;
 
+use crate::constant::{Constant, Literal};
+
 /// The value of one `?`: text, a number, a boolean, or `None` for NULL. Give a date as ISO text.
 /// It is a secret, so `Debug` withholds it.
 #[derive(Clone)]
-pub struct Parameter(pub(crate) Option<String>);
+pub struct Parameter(pub(crate) Constant);
 
 macro_rules! from_display {
-    ($($type:ty),*) => {$(
+    ($literal:ident: $($type:ty),*) => {$(
         impl From<$type> for Parameter {
             fn from(value: $type) -> Self {
-                Self(Some(value.to_string()))
+                Self(Constant(Some(value.to_string()), Literal::$literal))
             }
         }
     )*};
 }
 
-from_display!(
-    &str, &String, String, bool, i32, i64, i128, u32, u64, u128, usize, f64
-);
+from_display!(Text: &str, &String, String);
+from_display!(Boolean: bool);
+from_display!(Number: i32, i64, i128, u32, u64, u128, usize, f64);
 
 impl<T: Into<Self>> From<Option<T>> for Parameter {
     fn from(value: Option<T>) -> Self {
-        value.map_or(Self(None), Into::into)
+        value.map_or(Self(Constant::NULL), Into::into)
     }
 }
 

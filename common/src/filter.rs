@@ -17,7 +17,7 @@ pub const MAX_NODES: usize = 64;
 /// The most constants in a filter, counting the padding of `IN` lists.
 pub const MAX_CONSTANTS: usize = 64;
 
-/// A secret constant. `None` equals no cell, and is sent like any other.
+/// A secret constant. `None` equals no cell, is above every ordinal, and is sent like any other.
 pub type Constant = Option<Key<'static>>;
 
 /// A `WHERE` clause without its constants.
@@ -59,6 +59,8 @@ pub enum Test {
     Between,
     /// It is NULL.
     Null,
+    /// Like [`Self::Below`], of a network's last address.
+    EndsBelow,
 }
 
 /// How a cell is seen by an equality. Any but the default sees its text, whatever its kind.
@@ -88,10 +90,13 @@ impl View {
 
 impl Condition {
     /// The cell, seen as this index sees it, equals one constant.
-    pub fn on_key(IndexKey { column, case }: IndexKey) -> Self {
-        let view = View { case, prefix: None };
+    pub fn on_key(schema: &Schema, key: IndexKey) -> Self {
+        let view = View {
+            case: schema.case(key),
+            prefix: None,
+        };
         Self {
-            column,
+            column: key.column,
             test: Test::OneOf { count: 1, view },
             negated: false,
         }
@@ -99,23 +104,28 @@ impl Condition {
 
     /// The key of an index that could find the rows that satisfy it.
     pub fn index_key(&self) -> Option<IndexKey> {
-        match self.test {
-            Test::OneOf {
-                view: View { case, prefix: None },
-                ..
-            } if !self.negated && case.can_be_indexed() => Some(IndexKey {
-                column: self.column,
-                case,
-            }),
-            _ => None,
-        }
+        let Test::OneOf {
+            view: View { case, prefix: None },
+            ..
+        } = self.test
+        else {
+            return None;
+        };
+        let case = match case {
+            Case::Exact | Case::Hex | Case::Network => Case::Exact,
+            _ => case.function().map(|_| case)?,
+        };
+        (!self.negated).then_some(IndexKey {
+            column: self.column,
+            case,
+        })
     }
 
     /// The constants that it takes.
     pub fn constants(&self) -> usize {
         match self.test {
             Test::OneOf { count, .. } => count as usize,
-            Test::Below => 1,
+            Test::Below | Test::EndsBelow => 1,
             Test::Between => 2,
             Test::Null => 0,
         }
@@ -123,22 +133,21 @@ impl Condition {
 
     /// The kind of key that it compares.
     pub fn domain(&self, schema: &Schema) -> Domain {
-        self.text_view()
-            .map_or_else(|| schema.domain(self.column), |_| Domain::Hashed)
+        match self.test {
+            Test::OneOf { view, .. } if view != View::default() => Domain::Hashed,
+            Test::OneOf { .. } | Test::Null => schema.domain(self.column),
+            Test::Below | Test::Between | Test::EndsBelow => schema.range_domain(self.column),
+        }
     }
 
     /// The key that it compares, or `None` for NULL.
     pub fn key<'a>(&self, schema: &Schema, cell: &'a str) -> Option<Key<'a>> {
-        match self.text_view() {
-            Some(view) => schema.content(cell).map(|text| view.of(text)),
-            None => schema.key(self.column, cell),
-        }
-    }
-
-    fn text_view(&self) -> Option<View> {
         match self.test {
-            Test::OneOf { view, .. } if view != View::default() => Some(view),
-            _ => None,
+            Test::OneOf { view, .. } if view != View::default() => {
+                schema.content(cell).map(|text| view.of(text))
+            }
+            Test::OneOf { .. } | Test::Null => schema.key(self.column, cell),
+            test => schema.range_key(self.column, cell, test == Test::EndsBelow),
         }
     }
 
@@ -146,10 +155,13 @@ impl Condition {
         let Some(key) = self.key(schema, cell) else {
             return self.test == Test::Null && !self.negated;
         };
-        let below = |index: usize| matches!((&key, constants.get(index)), (Key::Ordinal(x), Some(Some(Key::Ordinal(bound)))) if x < bound);
+        let below = |index: usize| match (&key, constants.get(index)) {
+            (Key::Ordinal(ordinal), Some(Some(Key::Ordinal(bound)))) => ordinal < bound,
+            (_, bound) => bound == Some(&None),
+        };
         let passes = match self.test {
             Test::OneOf { .. } => constants.iter().flatten().any(|constant| *constant == key),
-            Test::Below => below(0),
+            Test::Below | Test::EndsBelow => below(0),
             Test::Between => !below(0) && below(1),
             Test::Null => false,
         };

@@ -2,6 +2,7 @@
 
 mod case;
 pub mod codec;
+pub mod contents;
 pub mod filter;
 pub mod index;
 pub mod limits;

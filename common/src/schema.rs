@@ -1,14 +1,20 @@
 //! A table's public description, and the keys by which its cells are compared.
 
+mod key;
+mod kind;
+
 use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::collections::HashSet;
-use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::case::Case;
+use crate::contents::{Class, Contents, Form, Odd, Whole};
 use crate::index::{Index, IndexKey, MAX_INDEXES};
-use crate::value::{DAY_SECONDS, Decimal, Moment, Spelling, normalise, plain_cell, plain_constant};
+use crate::value::{DAY_SECONDS, Decimal, Moment, Network, Spelling, normalise, plain_cell};
+pub use key::{Domain, Key};
+pub use kind::{Kind, Rank};
 
 /// The most columns that a table may have.
 pub const MAX_COLUMNS: usize = 1024;
@@ -18,7 +24,7 @@ pub const MAX_ROW_BYTES: usize = 60_000;
 pub const MAX_LABEL_BYTES: usize = 255;
 /// The most bytes in a [`Column::stray`].
 pub const MAX_STRAY_BYTES: usize = 32;
-/// Every ordinal is below this.
+/// Every ordinal of a [`Kind`] is below this.
 pub const ORDINAL_LIMIT: u128 = 1 << 126;
 
 /// The public facts about a table, from which a query is planned.
@@ -51,70 +57,8 @@ pub struct Column {
     pub spelling: Spelling,
     /// A short cell, such as `NA`, that alone keeps a column of numbers or dates text.
     pub stray: Option<String>,
-}
-
-/// What a column holds, as inferred from all its cells.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Kind {
-    /// Anything.
-    Text,
-    /// Exact decimals, counted in units of 10^-`scale`.
-    Number {
-        /// The most decimal places that a cell needs.
-        scale: u8,
-        /// The least value, in units.
-        least: i128,
-        /// The greatest value less the least, in units.
-        span: u128,
-    },
-    /// Exact decimals that are too long or too far apart to have ordinals.
-    WideNumber,
-    /// Dates.
-    Date {
-        /// The earliest date, in days from 0001-01-01.
-        least: u32,
-        /// The days from the earliest date to the latest.
-        span: u32,
-    },
-    /// Moments in UTC, counted in units of 10^-`scale` seconds from the start of 0001-01-01.
-    Timestamp {
-        /// The most decimal places that a cell's seconds need.
-        scale: u8,
-        /// The earliest moment, in units.
-        least: i128,
-        /// The latest moment less the earliest, in units.
-        span: u128,
-    },
-}
-
-/// Where a constant falls among a column's ordinals. It is a secret, so `Debug` withholds it.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Rank {
-    /// How many of the ordinals `0..=largest` are less than the constant.
-    pub below: u128,
-    /// How many are less than it or equal to it.
-    pub at_most: u128,
-}
-
-/// The kind of key that a column's cells have.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Domain {
-    /// Keys are [`Key::Text`], and are compared through a salted hash.
-    Hashed,
-    /// Keys are [`Key::Ordinal`], and are compared exactly.
-    Ordinal {
-        /// No cell has a larger ordinal. It is below 2^126.
-        largest: u128,
-    },
-}
-
-/// What a cell or a constant is compared by. It may be a secret, so `Debug` withholds the value.
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub enum Key<'a> {
-    /// Normalised text.
-    Text(Cow<'a, str>),
-    /// The value's distance from the column's least, in units of the column's last decimal place.
-    Ordinal(u128),
+    /// What else is known of its cells.
+    pub contents: Contents,
 }
 
 /// Why a schema describes no table that hushql can hold.
@@ -141,6 +85,22 @@ pub enum SchemaError {
     /// There are too many indexes, or one is of no possible shape.
     #[error("a table has at most {MAX_INDEXES} indexes, each within its limits")]
     Indexes,
+}
+
+impl Column {
+    /// A cell that keeps the column from being what most of its cells are.
+    pub fn odd(&self) -> Option<Odd> {
+        let stray = |cell: &String| Odd {
+            among: Class::Number,
+            cell: cell.clone(),
+        };
+        let stray = self
+            .stray
+            .as_ref()
+            .filter(|_| self.contents.form == Form::Plain)
+            .map(stray);
+        self.contents.odd.clone().or(stray)
+    }
 }
 
 impl Schema {
@@ -176,11 +136,57 @@ impl Schema {
 
     /// Whether both describe one table, apart from what a peer of protocol version 1 cannot know.
     pub fn has_same_rows(&self, other: &Self) -> bool {
-        let released = |schema: &Self| Self {
-            indexes: Vec::new(),
-            ..schema.clone()
+        let released = |schema: &Self| {
+            let mut schema = schema.clone();
+            schema.indexes.clear();
+            for column in &mut schema.columns {
+                column.contents = Contents::default();
+            }
+            schema
         };
         released(self) == released(other)
+    }
+
+    /// A column's form.
+    pub fn form(&self, column: usize) -> Form {
+        self.columns
+            .get(column)
+            .map(|column| column.contents.form)
+            .unwrap_or_default()
+    }
+
+    /// How an equality on this key sees the cells.
+    pub fn case(&self, IndexKey { column, case }: IndexKey) -> Case {
+        match case {
+            Case::Exact => self.form(column).case(),
+            _ => case,
+        }
+    }
+
+    /// The kind of key by which a range compares a column.
+    pub fn range_domain(&self, column: usize) -> Domain {
+        let largest = self
+            .form(column)
+            .extent()
+            .and_then(|extent| extent.largest());
+        largest.map_or_else(
+            || self.domain(column),
+            |largest| Domain::Ordinal { largest },
+        )
+    }
+
+    /// That key for a cell. A network has its first address's, or its `last`'s.
+    pub fn range_key<'a>(&self, column: usize, cell: &'a str, last: bool) -> Option<Key<'a>> {
+        let ordinal = match (self.form(column), self.key(column, cell)?) {
+            (Form::Networks(extent, _), Key::Text(text)) => {
+                extent.ordinal(Network::parse(&text)?.ordinals()[usize::from(last)].into())
+            }
+            (Form::Integers(extent), Key::Text(text)) => {
+                extent.ordinal(Whole::floor(Decimal::parse(&text)?)?)
+            }
+            (_, key) => return Some(key),
+        };
+        ordinal.map(Key::Ordinal)
     }
 
     /// The columns' names.
@@ -242,6 +248,11 @@ impl Schema {
         let kind = self.columns.get(column).map(|column| column.kind);
         match (self.key(column, a), self.key(column, b)) {
             (Some(Key::Ordinal(a)), Some(Key::Ordinal(b))) => a.cmp(&b),
+            (Some(Key::Text(a)), Some(Key::Text(b)))
+                if self.form(column).case() == Case::Network =>
+            {
+                (Network::parse(&a), a).cmp(&(Network::parse(&b), b))
+            }
             (Some(Key::Text(a)), Some(Key::Text(b))) => {
                 match (kind, Decimal::parse(&a), Decimal::parse(&b)) {
                     (Some(Kind::WideNumber), Some(a), Some(b)) => a.compare(b),
@@ -282,6 +293,7 @@ impl Schema {
             widest,
             kind,
             stray,
+            contents,
             ..
         } in &self.columns
         {
@@ -290,9 +302,10 @@ impl Schema {
             }
             if *widest > self.longest_row
                 || kind.bounds().is_some_and(|(_, span)| span >= ORDINAL_LIMIT)
-                || stray
-                    .as_ref()
-                    .is_some_and(|cell| cell.len() > MAX_STRAY_BYTES)
+                || (contents.form.extent())
+                    .is_some_and(|extent| extent.largest().is_none() || kind.bounds().is_some())
+                || (stray.iter().chain(contents.odd.iter().map(|odd| &odd.cell)))
+                    .any(|cell| cell.len() > MAX_STRAY_BYTES)
             {
                 return Err(SchemaError::Impossible(name.clone()));
             }
@@ -304,124 +317,6 @@ impl Schema {
     pub fn content<'a>(&self, cell: &'a str) -> Option<Cow<'a, str>> {
         let text = normalise(cell);
         (!text.is_empty() && self.null.as_deref() != Some(&text)).then_some(text)
-    }
-}
-
-impl Kind {
-    /// The key of a normalised constant in SQL's spelling, or `None` if no cell of such a column
-    /// can equal it. Unlike [`Schema::key`], it knows nothing of the NULL marker.
-    pub fn key(self, text: Cow<'_, str>) -> Option<Key<'_>> {
-        match self {
-            Self::Text => Some(Key::Text(text)),
-            Self::WideNumber => self.number_key(Decimal::parse(&plain_constant(text.trim())?)?),
-            _ => self.rank(&text)?.key(),
-        }
-    }
-
-    /// Where a constant in SQL's spelling falls among the ordinals: a number of any size or
-    /// precision, or an ISO date or timestamp. `None` if it is not of the column's type, or the
-    /// column has no ordinals.
-    pub fn rank(self, text: &str) -> Option<Rank> {
-        let text = text.trim();
-        match self {
-            Self::Number { .. } => self.rank_number(Decimal::parse(&plain_constant(text)?)?),
-            _ => self.rank_moment(Moment::parse_constant(text)?),
-        }
-    }
-
-    /// The least value and the largest ordinal, if there are ordinals.
-    fn bounds(self) -> Option<(i128, u128)> {
-        match self {
-            Self::Text | Self::WideNumber => None,
-            Self::Date { least, span } => Some((least.into(), span.into())),
-            Self::Number { least, span, .. } | Self::Timestamp { least, span, .. } => {
-                Some((least, span))
-            }
-        }
-    }
-
-    fn number_key(self, number: Decimal<'_>) -> Option<Key<'static>> {
-        match self {
-            Self::WideNumber => Some(Key::Text(number.canonical().into())),
-            _ => self.rank_number(number)?.key(),
-        }
-    }
-
-    fn rank_number(self, number: Decimal<'_>) -> Option<Rank> {
-        let Self::Number { scale, span, .. } = self else {
-            return None;
-        };
-        match number.floor(scale) {
-            Some(floor) => self.rank_units(floor, number.places() <= scale.into()),
-            None if number.is_negative() => Some(Rank::between(0)),
-            None => Some(Rank::between(span.saturating_add(1))),
-        }
-    }
-
-    fn rank_moment(self, moment: Moment<'_>) -> Option<Rank> {
-        match self {
-            Self::Date { .. } => self.rank_units(
-                moment.seconds.div_euclid(DAY_SECONDS).into(),
-                moment.seconds % DAY_SECONDS == 0 && moment.places() == 0,
-            ),
-            Self::Timestamp { scale, .. } => {
-                self.rank_units(moment.floor(scale)?, moment.places() <= scale.into())
-            }
-            _ => None,
-        }
-    }
-
-    /// The rank of `floor`, or of a value between it and the next if it is not `exact`.
-    fn rank_units(self, floor: i128, exact: bool) -> Option<Rank> {
-        let (least, span) = self.bounds()?;
-        let distance = floor.abs_diff(least);
-        let at_most = distance.min(span).saturating_add(1);
-        Some(if floor < least {
-            Rank::between(0)
-        } else if exact && distance <= span {
-            Rank {
-                below: distance,
-                at_most,
-            }
-        } else {
-            Rank::between(at_most)
-        })
-    }
-}
-
-impl Rank {
-    /// The rank of a constant that equals no ordinal.
-    fn between(below: u128) -> Self {
-        Self {
-            below,
-            at_most: below,
-        }
-    }
-
-    fn key(self) -> Option<Key<'static>> {
-        (self.below < self.at_most).then_some(Key::Ordinal(self.below))
-    }
-}
-
-impl fmt::Debug for Rank {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Rank(..)")
-    }
-}
-
-impl Key<'_> {
-    /// The same key, borrowing nothing.
-    pub fn into_owned(self) -> Key<'static> {
-        match self {
-            Self::Text(text) => Key::Text(text.into_owned().into()),
-            Self::Ordinal(ordinal) => Key::Ordinal(ordinal),
-        }
-    }
-}
-
-impl fmt::Debug for Key<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Key(..)")
     }
 }
 

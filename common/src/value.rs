@@ -1,7 +1,10 @@
-//! How the text of a cell or a constant is read as text, a number or a date.
+//! How the text of a cell or a constant is read as text, a number, a date or an address.
 
 mod digits;
+mod identifier;
+mod loose;
 mod moment;
+mod network;
 mod number;
 mod spelling;
 
@@ -9,7 +12,10 @@ use std::borrow::Cow;
 
 use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 
+pub use identifier::{domain, hex_digits, most_labels, parent_domains};
+pub use loose::loose;
 pub use moment::{DAY_SECONDS, Moment};
+pub use network::{Network, NetworkSizes};
 pub use number::{Decimal, plain_cell, plain_constant, times_power_of_ten};
 pub use spelling::{DateOrder, DecimalMark, Spelling};
 

@@ -1,16 +1,23 @@
 //! The library's messages name its options, as `max_rows` or `null = "NA"`. Here they become flags.
 
-const OPTIONS: [&str; 12] = [
+const OPTIONS: [&str; 19] = [
     "column_type",
+    "columns",
+    "comment",
     "date_order",
     "decimal",
     "delimiter",
     "early_abort",
     "encoding",
+    "escape",
+    "explode",
     "header_line",
     "max_rows",
+    "no_header",
     "null",
+    "quote",
     "reveal_count",
+    "sheet",
     "table",
     "timeout",
 ];

@@ -23,7 +23,7 @@ pub struct RequestArgs {
 
     /// Serve this file from a coordinator and workers in this process
     ///
-    /// It may be delimited text, JSON Lines or Parquet, gzipped or not. - is standard input.
+    /// It may be delimited text, JSON, a workbook or Parquet, compressed or not. - is standard input.
     #[arg(long, value_name = "FILE", required_unless_present = "server")]
     csv: Option<PathBuf>,
 
@@ -35,7 +35,7 @@ pub struct RequestArgs {
     #[arg(long, value_name = "N", default_value_t = DEFAULT_SHARD_ROWS, value_parser = RangedU64ValueParser::<usize>::new().range(1..))]
     shard_rows: usize,
 
-    /// Index the file on COLUMN or lower(COLUMN); may be repeated
+    /// Index the file on COLUMN, or lower, loose or domain of (COLUMN); may be repeated
     #[arg(long = "index", value_name = "KEY")]
     indexes: Vec<String>,
 
@@ -115,8 +115,8 @@ impl RequestArgs {
     fn serve(&self, file: &Path) -> Result<local::Server, CommandError> {
         let options = self.reading.options().shard_rows(self.shard_rows);
         let mut reader = RowReader::open(file, &options)?;
-        let table = reader.read_table()?;
-        reading::warn(&reader);
+        let (table, warnings) = reader.read_table()?;
+        reading::warn(&reader, warnings);
         let keys: Vec<_> = self.indexes.iter().map(String::as_str).collect();
         local::start_with_indexes(table, &keys, self.workers).map_err(|error| match error.kind() {
             ErrorKind::InvalidInput => CommandError::BadInput(error.to_string()),

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use clap::Args;
 use hushql_client::Connection;
+use hushql_common::contents::Form;
 use hushql_common::schema::{Kind, Schema};
 use hushql_common::value::{DateOrder, DecimalMark};
 use hushql_store::Store;
@@ -111,8 +112,8 @@ fn of_file(file: &Path, args: &ReadingArgs) -> Result<(Schema, RowReader), Comma
         let pushed = builder.push(row.cells());
         pushed.map_err(|cause| reader.blame(cause))?;
     }
+    reading::warn(&reader, builder.warnings());
     let (schema, _) = builder.finish().map_err(|cause| reader.blame(cause))?;
-    reading::warn(&reader);
     Ok((schema, reader))
 }
 
@@ -163,17 +164,30 @@ fn describe(schema: &Schema, at: usize) -> Vec<String> {
         DateOrder::DayFirst => "day first".into(),
         DateOrder::MonthFirst => "month first".into(),
     });
-    let stray = column
-        .stray
-        .as_ref()
-        .map(|cell| format!("text only because of {cell:?}; see --null and --type"));
+    let odd = column.odd().map(|odd| match column.contents.form {
+        Form::Networks(..) => format!("but not {:?}", odd.cell),
+        _ => format!("text because of {:?}", odd.cell),
+    });
+    let form = match column.contents.form {
+        Form::Strings => Some("declared as strings".into()),
+        Form::Hex => Some("hexadecimal, in any case".into()),
+        _ if column.contents.has_arrays => Some("holds arrays: see --explode".into()),
+        _ => None,
+    };
     let (name, notes) = match column.kind {
-        Kind::Text => ("text", [stray, None]),
+        Kind::Text if column.contents.form.extent().is_some() => ("address", [odd, None]),
+        Kind::Text => ("text", [odd, None]),
+        Kind::WideNumber if column.contents.form.extent().is_some() => ("number", [None, comma]),
         Kind::Number { scale, .. } => ("number", [places(scale), comma]),
         Kind::WideNumber => ("number", [Some("too many digits for ranges".into()), comma]),
         Kind::Date { .. } => ("date", [order, None]),
         Kind::Timestamp { scale, .. } => ("timestamp", [places(scale), order]),
     };
-    let notes: Vec<String> = notes.into_iter().flatten().chain(indexes).collect();
+    let notes: Vec<String> = notes
+        .into_iter()
+        .flatten()
+        .chain(form)
+        .chain(indexes)
+        .collect();
     vec![column.name.clone(), name.into(), notes.join(", ")]
 }

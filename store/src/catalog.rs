@@ -1,5 +1,6 @@
 //! Which tables there are, and their versions.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::{env, fmt, path};
 
@@ -37,6 +38,8 @@ pub struct TableInfo {
     pub shards: usize,
     /// Its columns and their types.
     pub schema: Schema,
+    /// How its files were read.
+    pub file_settings: BTreeMap<String, String>,
 }
 
 /// The newest state of a table. Version 0 stands for a name that was never used.
@@ -247,6 +250,7 @@ impl TableInfo {
             rows: table.rows(),
             shards: table.shards.len(),
             schema: table.schema(),
+            file_settings: table.file_settings.clone(),
         }
     }
 }

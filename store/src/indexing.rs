@@ -24,7 +24,7 @@ const FEW_ROWS: u64 = 256;
 const SETTLED_BYTES: u64 = 6 << 30;
 
 impl Store {
-    /// Gives a table an index on `COLUMN` or `lower(COLUMN)`. One that it has is built again, whole.
+    /// Gives a table an index on `COLUMN` or `FUNCTION(COLUMN)`. One that it has is built again, whole.
     pub async fn add_index(&self, name: &str, key: &str) -> Result<TableInfo, StoreError> {
         // What an attempt built serves the next, if only appends came between them.
         let mut built: Option<(String, StoredIndex)> = None;

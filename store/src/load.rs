@@ -41,7 +41,7 @@ pub struct LoadOptions {
     pub shard_rows: Option<usize>,
     /// How to read the cells. An append keeps the table's spellings and types.
     pub interpretation: Interpretation,
-    /// How the file was opened, which [`Store::file_settings`] recalls.
+    /// How the file was opened, which [`TableInfo::file_settings`] recalls.
     pub file_settings: BTreeMap<String, String>,
     /// Keys to index, besides those that the table has, whose indexes follow the load.
     pub indexes: Vec<String>,
@@ -54,7 +54,9 @@ pub struct Load {
     file_settings: BTreeMap<String, String>,
     change: Change,
     staged: Staged,
+    /// The keys of the replaced table's indexes whose columns these rows lack.
     lost_indexes: Vec<String>,
+    replaced_header: Option<Vec<String>>,
 }
 
 /// What a load has made of its rows so far.
@@ -72,12 +74,6 @@ struct Staged {
 }
 
 impl Store {
-    /// The [`LoadOptions::file_settings`] of a table's loads, or none if there is no such table.
-    pub async fn file_settings(&self, name: &str) -> Result<BTreeMap<String, String>, StoreError> {
-        let Latest { table, .. } = self.latest(&TableFolder::of(&normalise(name))).await?;
-        Ok(table.map(|table| table.file_settings).unwrap_or_default())
-    }
-
     /// Starts loading a table with these columns.
     pub async fn load(
         &self,
@@ -103,6 +99,14 @@ impl Store {
                 }
             }
         }
+        let replaced = table.as_ref().filter(|_| options.mode == LoadMode::Replace);
+        let replaced_header = replaced.map(|table| {
+            table
+                .columns
+                .iter()
+                .map(|column| column.name.clone())
+                .collect()
+        });
         let extended = match (options.mode, table) {
             (LoadMode::Create, Some(table)) => return Err(StoreError::Exists(table.name)),
             (LoadMode::Append, None) => return Err(self.no_table(&name).await),
@@ -146,6 +150,7 @@ impl Store {
             change: Change::new(self, folder),
             staged,
             lost_indexes,
+            replaced_header,
         })
     }
 }
@@ -162,9 +167,19 @@ impl Load {
         }
     }
 
-    /// The keys of the replaced table's indexes whose columns these rows lack.
-    pub fn lost_indexes(&self) -> &[String] {
-        &self.lost_indexes
+    /// The columns of the table that the load takes the place of.
+    pub fn replaced_header(&self) -> Option<&[String]> {
+        self.replaced_header.as_deref()
+    }
+
+    /// What the user should know of the rows so far.
+    pub fn warnings(&self) -> Vec<String> {
+        let lost = |key| format!("the index on {key} is gone, since the new rows lack its column");
+        self.lost_indexes
+            .iter()
+            .map(lost)
+            .chain(self.builder.warnings())
+            .collect()
     }
 
     /// Makes the rows part of the table, and of its indexes, all at once.

@@ -30,9 +30,20 @@ fn shell(folder: &Path, script: &str) -> Command {
 
 #[test]
 fn the_documented_examples_print_what_is_shown() {
-    let folder = tempfile::tempdir().unwrap();
-    let page = include_str!("../../docs/files.md");
-    let mut commands = 0;
+    follow(include_str!("../../docs/files.md"));
+    follow(include_str!("../../docs/tutorial.md"));
+}
+
+fn follow(page: &str) {
+    let (folder, mut commands) = (tempfile::tempdir().unwrap(), 0);
+    let examples = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples");
+    finish(
+        Command::new("cp")
+            .arg("-R")
+            .arg(examples)
+            .arg(folder.path()),
+        0,
+    );
     for block in page.split("```console").skip(1) {
         let (block, _) = block.split_once("\n```").unwrap();
         for example in block.split("\n$ ").skip(1) {
@@ -43,7 +54,7 @@ fn the_documented_examples_print_what_is_shown() {
             commands += 1;
         }
     }
-    assert!(commands >= 8, "{commands}");
+    assert!(commands >= 5, "{commands}");
 }
 
 #[test]
@@ -73,4 +84,48 @@ fn an_append_remembers_how_the_table_was_read() {
             "{flag}"
         );
     }
+}
+
+#[test]
+fn a_list_keeps_its_layout_and_survives_a_failed_download() {
+    let folder = tempfile::tempdir().unwrap();
+    let load = |content: &str, flags: &str, code| {
+        fs::write(folder.path().join("t.txt"), content).unwrap();
+        finish(
+            &mut shell(
+                folder.path(),
+                &format!("hushql load t.txt --store s {flags}"),
+            ),
+            code,
+        )
+        .0
+    };
+    load(
+        "Pier, Ltd; Quay\n",
+        "--columns name --delimiter none --explode name",
+        0,
+    );
+    assert!(load("Orchid, Co; Lark\n", "--append", 0).contains("has 4 rows"));
+    for failed in ["404: Not Found", "# moved\n", "[]"] {
+        assert!(load(failed, "--replace", 2).contains("--allow-empty"));
+    }
+    assert!(load("name\n", "--replace", 0).contains("no rows"));
+    load("gone\n", "--replace --allow-empty", 0);
+}
+
+#[test]
+fn a_table_of_the_first_release_reads_appended_rows_by_that_release_s_rules() {
+    let store = crate::processes::Store::copy_of(
+        &Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/released/v1/store"),
+    );
+    let header = include_str!("../released/v1/t.csv").lines().next().unwrap();
+    store.load(&format!("{header}\n9e-05\n# a remark\n"), &["--append"]);
+    let (out, _) = finish(store.command("schema").arg("t"), 0);
+    assert!(
+        out.contains("t: 6 rows")
+            && out
+                .lines()
+                .any(|line| line.split_whitespace().eq(["k", "text"])),
+        "{out}"
+    );
 }

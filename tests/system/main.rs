@@ -10,6 +10,7 @@ mod fuzz;
 mod guards;
 mod index;
 mod index_faults;
+mod lists;
 mod other_plan;
 mod privacy;
 mod processes;

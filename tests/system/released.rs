@@ -35,12 +35,19 @@ pub fn frames(name: &str) -> Vec<Bytes> {
         .collect()
 }
 
+/// As the first release describes it.
 fn table() -> Table {
-    local::read_file(
+    let mut table = local::read_file(
         &path("t.csv"),
         &ReadOptions::default().shard_rows(2).null("NA"),
     )
-    .unwrap()
+    .unwrap();
+    table
+        .schema
+        .columns
+        .iter_mut()
+        .for_each(|column| column.contents = Default::default());
+    table
 }
 
 /// A program that names all that ebcba3b exported still compiles, and means the same.

@@ -29,7 +29,12 @@ pub(crate) fn candidates(schema: &Schema, condition: Condition) -> Vec<Code> {
             base,
             digits: largest.saturating_add(1).ilog(base.into()) + 1,
         };
-        let fits = |&code: &Code| code.digits <= MAX_DIGITS && order::count(code) <= MAX_ENTRIES;
+        let fits = |&code: &Code| {
+            code.digits <= MAX_DIGITS
+                && order::count(code) <= MAX_ENTRIES
+                // In such a base, 2^128 may take one more digit.
+                && (largest < u128::MAX || !code.base.is_power_of_two())
+        };
         (2..=MAX_BASE).map(code).filter(fits).collect()
     };
     codes.dedup_by_key(|code| code.digits);

@@ -6,6 +6,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use hushql_common::contents::Edge;
 use hushql_common::filter::{Condition, Constant};
 use hushql_common::scan::Code;
 use hushql_common::schema::Key;
@@ -31,16 +32,17 @@ pub(crate) fn count(code: Code) -> usize {
 /// The slots to encrypt for these bounds. A bound is raised to the one before it, so an interval
 /// that is back to front is empty.
 pub(super) fn vectors(code: Code, bounds: &[Constant]) -> Vec<Vec<u32>> {
-    let mut bound = 0;
+    let mut bound = Edge::At(0);
     let one = |constant: &Constant| {
-        if let Some(Key::Ordinal(ordinal)) = constant {
-            bound = bound.max(*ordinal);
-        }
+        bound = bound.max(match constant {
+            Some(Key::Ordinal(ordinal)) => Edge::At(*ordinal),
+            _ => Edge::End,
+        });
         let thresholds =
             |digit: u8| (0..code.base - 1).map(move |value| u32::from(value < digit.into()));
         let entries = [1, 0]
             .into_iter()
-            .chain(radix::digits(code, bound).flat_map(thresholds));
+            .chain(radix::of_edge(code, bound).into_iter().flat_map(thresholds));
         expand::pack(&entries.collect::<Vec<_>>())
     };
     bounds.iter().flat_map(one).collect()

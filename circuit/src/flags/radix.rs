@@ -1,5 +1,6 @@
 //! Numbers as digits in order of place, for comparisons.
 
+use hushql_common::contents::Edge;
 use hushql_common::filter::Condition;
 use hushql_common::scan::{Code, Salt};
 use hushql_common::schema::{Key, Schema};
@@ -20,6 +21,14 @@ pub(crate) fn digits(code: Code, mut rest: u128) -> impl Iterator<Item = u8> {
         };
         (std::mem::replace(&mut rest, quotient) - quotient * u128::from(code.base)) as u8
     })
+}
+
+/// A bound's digits. The end is the largest number that the code has digits for.
+pub(crate) fn of_edge(code: Code, edge: Edge) -> Vec<u8> {
+    match edge {
+        Edge::At(bound) => digits(code, bound).collect(),
+        Edge::End => vec![code.base as u8 - 1; code.digits as usize],
+    }
 }
 
 /// Each digit of a block's numbers in one column, by slot.

@@ -109,7 +109,7 @@ pub(crate) fn check_question(schema: &Schema, question: &Question) -> Result<()>
         )?;
         match condition.test {
             Test::OneOf { count, .. } => require(count.is_power_of_two(), "a list is not padded")?,
-            Test::Below | Test::Between => {
+            Test::Below | Test::Between | Test::EndsBelow => {
                 require(condition.domain(schema) != Domain::Hashed, "it orders text")?
             }
             Test::Null => {}

@@ -49,6 +49,7 @@ impl LookUp {
         is_forced: bool,
         warnings: &mut Vec<String>,
     ) -> Result<(Self, Explanation), String> {
+        let bound = &bound.by_keys();
         let mut best = Err(no_index(schema, bound));
         for index in &schema.indexes {
             let Some((constants, is_whole_filter)) = bound.question.filter.required_keys(index.key)
@@ -173,7 +174,7 @@ impl LookUp {
             row.ok_or_else(|| Error::damaged("a row of the index is malformed"))
         };
         let has_key = |(_, cells): &Row| {
-            let found = Condition::on_key(self.index.key).key(schema, cells[column]);
+            let found = Condition::on_key(schema, self.index.key).key(schema, cells[column]);
             let found = found.ok_or_else(|| Error::damaged("a row of the index has no key"))?;
             Ok::<_, Error>(key == Some(&schema.lasting_key(column, found)))
         };

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use hushql_common::filter::Constant;
+use hushql_common::filter::{Constant, Filter};
 use hushql_common::question::{Output, Question};
 use hushql_common::schema::Schema;
 
@@ -20,6 +20,8 @@ pub struct Bound {
     /// The conditions' secrets, from left to right. `None` equals no cell. It must be sent
     /// like any other constant, or the server would learn that the constant was out of range.
     pub constants: Vec<Constant>,
+    /// The same filter and constants, in the form that suits an index.
+    by_keys: (Filter, Vec<Constant>),
     header: Vec<String>,
     /// For each column of the answer, its index in the schema.
     shown: Vec<usize>,
@@ -33,8 +35,10 @@ impl Statement {
     /// gives, depend on a constant only through a NULL literal or a prefix's length.
     pub fn bind(&self, schema: &Schema, max_rows: u64) -> Result<Bound, SqlError> {
         self.table.expect_table(&schema.table)?;
-        let mut splitter = Splitter::new(schema);
+        let mut splitter = Splitter::new(schema, false);
         let filter = splitter.filter(&self.predicate)?;
+        let mut keyed = Splitter::new(schema, true);
+        let by_keys = (keyed.filter(&self.predicate)?, keyed.constants);
         let (header, shown, order, output) = match &self.projection {
             Projection::Count { heading } => {
                 (vec![heading.clone()], Vec::new(), Vec::new(), Output::Count)
@@ -57,6 +61,7 @@ impl Statement {
         Ok(Bound {
             question: Question { filter, output },
             constants: splitter.constants,
+            by_keys,
             header,
             shown,
             order,
@@ -67,6 +72,13 @@ impl Statement {
 }
 
 impl Bound {
+    /// The same query, with its conditions as equalities where they can be.
+    pub fn by_keys(&self) -> Self {
+        let mut bound = self.clone();
+        (bound.question.filter, bound.constants) = self.by_keys.clone();
+        bound
+    }
+
     /// The names of the answer's columns.
     pub fn header(&self) -> Vec<String> {
         self.header.clone()

@@ -6,7 +6,7 @@
 use sqlparser::ast::{self, GroupByExpr, SelectFlavor, SetExpr, TableFactor};
 use sqlparser::dialect::GenericDialect;
 use sqlparser::parser::Parser;
-use sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
+use sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer, Whitespace};
 
 use super::error::{SqlError, refuse, syntax, unsupported};
 use super::expression::{Projection, Scope};
@@ -26,6 +26,7 @@ pub fn parse(text: &str, parameters: &[Parameter]) -> Result<Statement, SqlError
         .tokenize_with_location()
         .map_err(syntax)?;
     number_placeholders(&mut tokens, parameters.len())?;
+    join_containments(&mut tokens);
     let significant = || {
         tokens
             .iter()
@@ -66,6 +67,18 @@ fn number_placeholders(tokens: &mut [TokenWithSpan], given: usize) -> Result<(),
     match marks == given {
         true => Ok(()),
         false => Err(SqlError::Parameters { marks, given }),
+    }
+}
+
+/// The tokenizer takes `>>=` and `<<=` for a shift and `=`.
+fn join_containments(tokens: &mut [TokenWithSpan]) {
+    for at in 1..tokens.len() {
+        if let (shift @ (Token::ShiftLeft | Token::ShiftRight), Token::Eq) =
+            (&tokens[at - 1].token, &tokens[at].token)
+        {
+            tokens[at - 1].token = Token::CustomBinaryOperator(format!("{shift}="));
+            tokens[at].token = Token::Whitespace(Whitespace::Space);
+        }
     }
 }
 

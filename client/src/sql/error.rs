@@ -52,12 +52,14 @@ pub enum SqlError {
         actual: String,
     },
     /// The table has no such column.
-    #[error("there is no column {name:?}; the nearest is {nearest:?}")]
+    #[error("there is no column {name:?}; the nearest is {nearest:?}{hint}")]
     UnknownColumn {
         /// The name in the statement.
         name: String,
         /// The column whose name is most like it.
         nearest: String,
+        /// A likely cause, if no name is near.
+        hint: &'static str,
     },
     /// Several columns differ from the name only in case.
     #[error("the name {0:?} fits several columns; spell it in the same case as the header")]
@@ -72,17 +74,24 @@ pub enum SqlError {
     RangeOnText(String),
     /// A range on a column that a stray cell made text.
     #[error(
-        "a range needs numbers, dates or timestamps, and the column {name:?} is text because of the cell {cell:?}; if that means NULL, read the file with `null = {cell:?}`, or else set the column's type with `column_type`"
+        "a range needs numbers, dates or timestamps, and the column {name:?} is text because of the cell {cell:?}; {remedy}"
     )]
     RangeOnStray {
         /// The column's name.
         name: String,
         /// The cell that is unlike the others.
         cell: String,
+        /// What to do about it.
+        remedy: String,
     },
+    /// `>>=` on a column that has no networks.
+    #[error(
+        ">>= needs IP networks or domain(…), and the column {0:?} is not of the type address; a table that an older hushql stored gets that type when it is loaded again"
+    )]
+    NoNetworks(String),
     /// A range on a column of numbers that have no ordinals.
     #[error(
-        "the numbers in the column {0:?} are too long or too far apart for a range: counted in its last decimal place, they must span less than 2^126; = and IN still work"
+        "the numbers in the column {0:?} are too long or too far apart for a range: counted in its last decimal place, they must span less than 2^126, or 2^128 if they are whole; = and IN still work"
     )]
     RangeTooWide(String),
 }

@@ -1,14 +1,15 @@
 //! Reads the select list, and the names and constants in any clause.
 
+use hushql_common::filter::Case;
 use sqlparser::ast::{
     self, BinaryOperator, DataType, Expr, FunctionArg, FunctionArgExpr, FunctionArguments,
     ObjectNamePart, SelectItem, SelectItemQualifiedWildcardKind, UnaryOperator, Value,
 };
 
-use super::constant::Constant;
 use super::error::{SqlError, refuse, unsupported};
 use super::name::Name;
 use crate::Parameter;
+use crate::constant::{Constant, Literal};
 
 /// What the names and the `?` in expressions refer to.
 pub(super) struct Scope<'a> {
@@ -97,18 +98,17 @@ impl Scope<'_> {
 }
 
 pub(super) fn constant(expr: &Expr, parameters: &[Parameter]) -> Option<Constant> {
-    let text = match expr {
+    let (text, literal) = match expr {
         Expr::Value(literal) => match &literal.value {
-            Value::Null => return Some(Constant(None)),
+            Value::Null => return Some(Constant::NULL),
             Value::Placeholder(index) => {
-                return Some(Constant(
-                    parameters.get(index.parse::<usize>().ok()?)?.0.clone(),
-                ));
+                return Some(parameters.get(index.parse::<usize>().ok()?)?.0.clone());
             }
-            Value::Boolean(truth) => truth.to_string(),
-            Value::Number(text, false)
-            | Value::SingleQuotedString(text)
-            | Value::NationalStringLiteral(text) => text.clone(),
+            Value::Boolean(truth) => (truth.to_string(), Literal::Boolean),
+            Value::Number(text, false) => (text.clone(), Literal::Number),
+            Value::SingleQuotedString(text) | Value::NationalStringLiteral(text) => {
+                (text.clone(), Literal::Text)
+            }
             _ => return None,
         },
         Expr::TypedString(typed)
@@ -121,7 +121,7 @@ pub(super) fn constant(expr: &Expr, parameters: &[Parameter]) -> Option<Constant
                 Value::Placeholder(_) => {
                     return constant(&Expr::Value(typed.value.clone()), parameters);
                 }
-                value => value.clone().into_string()?,
+                value => (value.clone().into_string()?, Literal::Moment),
             }
         }
         Expr::UnaryOp {
@@ -135,11 +135,11 @@ pub(super) fn constant(expr: &Expr, parameters: &[Parameter]) -> Option<Constant
             else {
                 return None;
             };
-            format!("{sign}{digits}")
+            (format!("{sign}{digits}"), Literal::Number)
         }
         _ => return None,
     };
-    Some(Constant(Some(text)))
+    Some(Constant(Some(text), literal))
 }
 
 fn wildcard(options: &ast::WildcardAdditionalOptions) -> Result<Item, SqlError> {
@@ -169,15 +169,20 @@ fn is_count(expr: &Expr) -> bool {
     )
 }
 
-/// The `x` of `lower(x)`.
-pub(super) fn lowered(mut expr: &Expr) -> Option<&Expr> {
+/// The `x` of `lower(x)`, `loose(x)` or `domain(x)`, or else the expression, and how it is seen.
+pub(super) fn viewed(whole: &Expr) -> (&Expr, Case) {
+    let mut expr = whole;
     while let Expr::Nested(inner) = expr {
         expr = inner;
     }
-    match sole_argument(expr, "lower")? {
-        FunctionArgExpr::Expr(inner) => Some(inner),
-        _ => None,
+    if let Expr::Function(call) = expr
+        && let name = call.name.to_string()
+        && let Some(case) = Case::of_function(&name)
+        && let Some(FunctionArgExpr::Expr(inner)) = sole_argument(expr, &name)
+    {
+        return (inner, case);
     }
+    (whole, Case::Exact)
 }
 
 /// The argument, if this calls the function with one and with no further clause.
@@ -229,7 +234,9 @@ pub(super) fn describe(expr: &Expr) -> String {
         Expr::Function(call) if call.over.is_some() => "OVER",
         Expr::Function(call) if call.filter.is_some() => "FILTER",
         Expr::Function(call) if is_named(call, "count") => "any COUNT but a lone COUNT(*)",
-        Expr::Function(call) if is_named(call, "lower") => "lower(…) in this place",
+        Expr::Function(call) if Case::of_function(&call.name.to_string()).is_some() => {
+            return format!("{}(…) in this place", call.name);
+        }
         Expr::Function(call) => return format!("the function {}", call.name),
         Expr::Like { any: true, .. } | Expr::ILike { any: true, .. } => "LIKE ANY",
         Expr::Between { .. }

@@ -3,24 +3,35 @@
 //! The filter, and whether there is one, follow from the schema and the predicate's shape. Of a
 //! constant, only its being NULL and its length as a prefix may count.
 
+use hushql_common::contents::Form;
 use hushql_common::filter::{self, Case, Condition, Filter, Test, View};
-use hushql_common::schema::{Domain, Key, Kind, Schema};
+use hushql_common::index::IndexKey;
+use hushql_common::schema::{Key, Kind, Schema};
+use hushql_common::value::{Network, domain, parent_domains};
 
-use super::constant::Constant;
+use super::doubts::{self, NULL_IS_UNKNOWN};
 use super::error::SqlError;
 use super::predicate::{Check, Predicate};
+use super::range::Range;
+use crate::constant::{Constant, Literal};
+
+/// The most labels that `>>=` tries, where the table does not say how many its cells have.
+const USUAL_LABELS: usize = 8;
 
 /// Gathers the constants and warnings of the conditions that it has seen, from left to right.
 pub(super) struct Splitter<'a> {
     schema: &'a Schema,
+    /// Whether to prefer equalities that an index can serve to what a scan computes fastest.
+    by_keys: bool,
     pub(super) constants: Vec<filter::Constant>,
     pub(super) warnings: Vec<String>,
 }
 
 impl<'a> Splitter<'a> {
-    pub(super) fn new(schema: &'a Schema) -> Self {
+    pub(super) fn new(schema: &'a Schema, by_keys: bool) -> Self {
         Self {
             schema,
+            by_keys,
             constants: Vec::new(),
             warnings: Vec::new(),
         }
@@ -56,6 +67,8 @@ impl<'a> Splitter<'a> {
         check: &Check,
         negated: bool,
     ) -> Result<Filter, SqlError> {
+        let facts = &self.schema.columns[column];
+        doubts::of(facts, check).for_each(|doubt| self.warn(column, &doubt));
         let test = match check {
             Check::Null => Test::Null,
             // No cell is known to differ from NULL.
@@ -63,43 +76,49 @@ impl<'a> Splitter<'a> {
                 self.warn(column, NULL_IS_UNKNOWN);
                 return Ok(Filter::Any(Vec::new()));
             }
-            Check::OneOf(case, list) => self.one_of(column, *case, list),
+            Check::OneOf(Case::Exact, list) if facts.contents.form == Form::Strings => {
+                return Ok(self.one_of_strings(column, list, negated));
+            }
+            Check::OneOf(case, list) => self.one_of(
+                column,
+                self.schema.case(IndexKey {
+                    column,
+                    case: *case,
+                }),
+                list,
+            ),
             Check::StartsWith(case, prefix) => {
-                let key = self.text_key(column, *case, &prefix.prefix());
+                let is_hex = *case == Case::Exact && facts.contents.form == Form::Hex;
+                let case = if is_hex { Case::Caseless } else { *case };
+                let key = self.text_key(column, case, &prefix.prefix());
                 let length = match &key {
                     Key::Text(text) => text.chars().count(),
                     Key::Ordinal(_) => 0,
                 };
                 self.constants.push(Some(key));
-                let view = View {
-                    case: *case,
-                    prefix: Some(length as u32),
-                };
-                Test::OneOf { count: 1, view }
+                Test::OneOf {
+                    count: 1,
+                    view: View {
+                        case,
+                        prefix: Some(length as u32),
+                    },
+                }
             }
+            // It has only NULLs, and so no type to refuse a range by.
+            _ if facts.widest == 0 => return Ok(Filter::Any(Vec::new())),
+            Check::Contains(Case::Domain, host) => self.parent_domains(column, host),
+            Check::Contains(_, inner) => return self.containing(column, inner, negated),
             Check::Less(limit) | Check::AtMost(limit) => {
-                let end = self.end_of_ordinals(column)?;
-                let nothing = if negated { end } else { 0 };
-                let bound = self.bound(column, limit, matches!(check, Check::AtMost(_)));
+                let mut range = Range::new(self.schema, column)?;
                 self.constants
-                    .push(Some(Key::Ordinal(bound.unwrap_or(nothing))));
+                    .push(range.below(limit, matches!(check, Check::AtMost(_)), negated));
+                range.slips.iter().for_each(|slip| self.warn(column, slip));
                 Test::Below
             }
             Check::Between(low, high) => {
-                let end = self.end_of_ordinals(column)?;
-                let bounds = match (
-                    self.bound(column, low, false),
-                    self.bound(column, high, true),
-                ) {
-                    (Some(from), Some(to)) => [from, to.max(from)],
-                    _ if !negated => [0, 0],
-                    // A cell beyond one end is outside, whatever a NULL at the other stands for.
-                    (Some(from), None) if high.is_null() => [from, end],
-                    (None, Some(to)) if low.is_null() => [0, to],
-                    _ => [0, end],
-                };
-                self.constants
-                    .extend(bounds.map(|bound| Some(Key::Ordinal(bound))));
+                let mut range = Range::new(self.schema, column)?;
+                self.constants.extend(range.between(low, high, negated));
+                range.slips.iter().for_each(|slip| self.warn(column, slip));
                 Test::Between
             }
         };
@@ -111,17 +130,126 @@ impl<'a> Splitter<'a> {
     }
 
     fn one_of(&mut self, column: usize, case: Case, list: &[Constant]) -> Test {
-        let count = list.len().next_power_of_two();
+        let keys: Vec<_> = list
+            .iter()
+            .map(|constant| self.key(column, case, constant))
+            .collect();
+        self.padded(case, list.len(), keys)
+    }
+
+    /// An equality with room for `most` keys, however many there are.
+    fn padded(
+        &mut self,
+        case: Case,
+        most: usize,
+        keys: impl IntoIterator<Item = filter::Constant>,
+    ) -> Test {
+        let count = most.next_power_of_two();
         let padded = self.constants.len() + count;
-        for constant in list {
-            let key = self.key(column, case, constant);
-            self.constants.push(key);
-        }
+        self.constants.extend(keys);
         self.constants.resize(padded, None);
         Test::OneOf {
             count: count as u32,
             view: View { case, prefix: None },
         }
+    }
+
+    /// Text must be spelt as the cell is, and a bare number goes by value.
+    fn one_of_strings(&mut self, column: usize, list: &[Constant], negated: bool) -> Filter {
+        let (texts, numbers): (Vec<_>, Vec<_>) = list
+            .iter()
+            .cloned()
+            .partition(|constant| constant.1 == Literal::Text);
+        let has_keys = self.by_keys && !negated && !texts.is_empty();
+        let mut condition = |case, list: &[Constant]| {
+            let test = (!list.is_empty()).then(|| self.one_of(column, case, list))?;
+            Some(Filter::Condition(Condition {
+                column,
+                test,
+                negated,
+            }))
+        };
+        let keys = has_keys.then(|| condition(Case::Exact, list)).flatten();
+        let mut parts: Vec<_> = [
+            condition(Case::Verbatim, &texts),
+            condition(Case::Exact, &numbers),
+        ]
+        .into_iter()
+        .flatten()
+        .collect();
+        let own = match parts.len() {
+            1 => parts.remove(0),
+            _ if negated => Filter::All(parts),
+            _ => Filter::Any(parts),
+        };
+        match keys {
+            Some(keys) => Filter::All(vec![keys, own]),
+            None => own,
+        }
+    }
+
+    fn parent_domains(&mut self, column: usize, host: &Constant) -> Test {
+        let name = self
+            .spelling(column, Kind::Text, host)
+            .map(|text| domain(&text));
+        let known = usize::from(self.schema.columns[column].contents.labels);
+        let most = if known > 0 { known } else { USUAL_LABELS };
+        let parents: Vec<_> = name.iter().flat_map(|name| parent_domains(name)).collect();
+        if known == 0 && parents.len() > most {
+            self.warn(column, &format!("is searched only for parents of up to {most} labels, until its table is loaded again"));
+        }
+        let keys = parents
+            .iter()
+            .take(most)
+            .map(|&parent| Some(Key::Text(parent.to_owned().into())));
+        self.padded(Case::Domain, most, keys)
+    }
+
+    /// An index is asked for a network of each size that the column has. A scan compares both ends.
+    fn containing(
+        &mut self,
+        column: usize,
+        inner: &Constant,
+        negated: bool,
+    ) -> Result<Filter, SqlError> {
+        let Form::Networks(_, sizes) = self.schema.form(column) else {
+            return Err(SqlError::NoNetworks(
+                self.schema.columns[column].name.clone(),
+            ));
+        };
+        let mut range = Range::new(self.schema, column)?;
+        let (ends, condition) = (range.around(inner, negated), |test, negated| {
+            Filter::Condition(Condition {
+                column,
+                test,
+                negated,
+            })
+        });
+        range.slips.iter().for_each(|slip| self.warn(column, slip));
+        if !negated && (self.by_keys || sizes.most() <= 2) {
+            let network = inner
+                .0
+                .as_deref()
+                .and_then(|text| Network::parse(text.trim()));
+            let around = network
+                .into_iter()
+                .flat_map(|network| sizes.around(network));
+            let keys = around.map(|network| Some(Key::Text(network.key().into())));
+            return Ok(condition(
+                self.padded(Case::Network, sizes.most(), keys),
+                false,
+            ));
+        }
+        self.constants.extend(ends);
+        let parts = vec![
+            condition(Test::Below, negated),
+            condition(Test::EndsBelow, !negated),
+        ];
+        Ok(if negated {
+            Filter::Any(parts)
+        } else {
+            Filter::All(parts)
+        })
     }
 
     /// The key of the cells that equal a constant, or `None` if no cell can.
@@ -134,7 +262,9 @@ impl<'a> Splitter<'a> {
         if kind != Kind::Text {
             return kind.key(text.into()).map(Key::into_owned);
         }
-        if text.is_empty() || (case == Case::Exact && self.schema.is_null(&text)) {
+        if text.is_empty()
+            || (case.function().is_none() && case != Case::Caseless && self.schema.is_null(&text))
+        {
             self.warn(
                 column,
                 "is compared with text that stands for NULL: use IS [NOT] NULL",
@@ -151,20 +281,13 @@ impl<'a> Splitter<'a> {
                 "has no capitals inside lower(…), and the constant has",
             );
         }
-        // `lower` changes only the cell; `ILIKE` changes both sides.
+        // `lower` changes only the cell; the others change both sides.
         let case = if case == Case::Lower {
             Case::Exact
         } else {
             case
         };
         View { case, prefix: None }.of(text.into()).into_owned()
-    }
-
-    /// How many ordinals are below the constant or, if `inclusive`, at most it.
-    fn bound(&mut self, column: usize, constant: &Constant, inclusive: bool) -> Option<u128> {
-        let kind = self.schema.columns[column].kind;
-        let rank = kind.rank(&self.spelling(column, kind, constant)?)?;
-        Some(if inclusive { rank.at_most } else { rank.below })
     }
 
     /// The constant as `kind` reads it, or a warning.
@@ -177,20 +300,6 @@ impl<'a> Splitter<'a> {
         spelling.map_err(|slip| self.warn(column, slip)).ok()
     }
 
-    /// One more than the column's largest ordinal, or why it cannot be in a range.
-    fn end_of_ordinals(&self, column: usize) -> Result<u128, SqlError> {
-        if let Domain::Ordinal { largest } = self.schema.domain(column) {
-            return Ok(largest + 1);
-        }
-        let column = &self.schema.columns[column];
-        let name = column.name.clone();
-        Err(match (column.kind, column.stray.clone()) {
-            (Kind::WideNumber, _) => SqlError::RangeTooWide(name),
-            (_, Some(cell)) => SqlError::RangeOnStray { name, cell },
-            (_, None) => SqlError::RangeOnText(name),
-        })
-    }
-
     fn warn(&mut self, column: usize, slip: &str) {
         let warning = format!("the column {:?} {slip}", self.schema.columns[column].name);
         if !self.warnings.contains(&warning) {
@@ -198,5 +307,3 @@ impl<'a> Splitter<'a> {
         }
     }
 }
-
-const NULL_IS_UNKNOWN: &str = "is compared with NULL, which is never true: use IS [NOT] NULL";

@@ -5,7 +5,7 @@
 
 mod bind;
 mod clauses;
-mod constant;
+mod doubts;
 mod error;
 mod expression;
 mod filter;
@@ -14,6 +14,7 @@ mod name;
 mod order;
 mod pattern;
 mod predicate;
+mod range;
 mod statement;
 #[cfg(test)]
 mod tests;

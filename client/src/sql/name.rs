@@ -52,15 +52,22 @@ impl Name {
                 let wanted = start(&self.text);
                 let nearest =
                     names().min_by_key(|name| strsim::osa_distance(&wanted, &start(name)));
+                let nearest = nearest.unwrap_or_default();
+                let is_far =
+                    2 * strsim::osa_distance(&wanted, &start(nearest)) > wanted.chars().count();
                 Err(SqlError::UnknownColumn {
                     name: self.text.clone(),
-                    nearest: nearest.unwrap_or_default().into(),
+                    nearest: nearest.into(),
+                    hint: if is_far { HEADER_ELSEWHERE } else { "" },
                 })
             }
         }
     }
 }
 
+const HEADER_ELSEWHERE: &str = "; if the file's header is on another line, or it has none, read it with `header_line` or `columns`";
+
+/// A header that is commented out may leave its mark on the first name.
 fn fold(name: &str) -> String {
-    normalise(name).to_lowercase()
+    normalise(name.trim_start_matches('#')).to_lowercase()
 }

@@ -2,8 +2,8 @@
 
 use sqlparser::ast::Value;
 
-use super::constant::Constant;
 use super::error::{SqlError, unsupported};
+use crate::constant::Constant;
 
 /// A pattern without its wildcard and escapes.
 pub(super) enum Pattern {
@@ -14,7 +14,7 @@ pub(super) enum Pattern {
 impl Pattern {
     pub(super) fn read(pattern: Constant, escape: Option<&Value>) -> Result<Self, SqlError> {
         let escape = escape.map(escape_character).transpose()?;
-        let Constant(Some(pattern)) = pattern else {
+        let Constant(Some(pattern), _) = pattern else {
             return Ok(Self::Whole(pattern));
         };
         let (mut text, mut is_prefix) = (String::new(), false);
@@ -36,7 +36,7 @@ impl Pattern {
             }
             text.push(literal);
         }
-        let text = Constant(Some(text));
+        let text = Constant::text(text);
         Ok(if is_prefix {
             Self::Prefix(text)
         } else {

@@ -3,11 +3,11 @@
 use hushql_common::filter::Case;
 use sqlparser::ast::{BinaryOperator, Expr, UnaryOperator, Value};
 
-use super::constant::Constant;
 use super::error::{SqlError, unsupported};
-use super::expression::{Operand, Scope, describe, lowered};
+use super::expression::{Operand, Scope, describe, viewed};
 use super::name::Name;
 use super::pattern::Pattern;
+use crate::constant::Constant;
 
 /// A `WHERE` clause with its names not yet resolved.
 #[derive(Clone, Debug)]
@@ -29,10 +29,12 @@ pub(super) enum Check {
     Less(Constant),
     AtMost(Constant),
     Between(Constant, Constant),
+    /// `>>=`, on networks or on `domain`.
+    Contains(Case, Constant),
     Null,
 }
 
-/// The column in a condition, and whether it is inside `lower`.
+/// The column in a condition, and the function that it is inside.
 struct Subject {
     column: Name,
     case: Case,
@@ -40,12 +42,17 @@ struct Subject {
 
 impl Subject {
     fn checked(self, check: Check, negated: bool) -> Result<Predicate, SqlError> {
-        let is_range = matches!(
-            check,
-            Check::Less(_) | Check::AtMost(_) | Check::Between(..)
-        );
-        if is_range && self.case != Case::Exact {
-            return Err(unsupported("a range on lower(…)"));
+        let refused = match (&check, self.case) {
+            (Check::Less(_) | Check::AtMost(_) | Check::Between(..), _) => Some("a range"),
+            (Check::Contains(..), Case::Lower | Case::Loose) => Some(">>="),
+            (
+                Check::StartsWith(..) | Check::OneOf(Case::Caseless, _),
+                Case::Loose | Case::Domain,
+            ) => Some("a pattern"),
+            _ => None,
+        };
+        if let Some((what, function)) = refused.zip(self.case.function()) {
+            return Err(unsupported(format!("{what} on {function}(…)")));
         }
         Ok(Predicate::Condition {
             column: self.column,
@@ -71,6 +78,23 @@ impl Scope<'_> {
             Expr::BinaryOp { left, op, right } => self.comparison(left, op, right, negate),
             Expr::IsNull(inner) => self.subject(inner)?.checked(Check::Null, negate),
             Expr::IsNotNull(inner) => self.subject(inner)?.checked(Check::Null, !negate),
+            Expr::Between {
+                expr,
+                negated,
+                low,
+                high,
+            } if matches!(self.operand(expr), Ok(Operand::Constant(_))) => {
+                let negate = *negated != negate;
+                let ends = vec![
+                    self.comparison(low, &BinaryOperator::LtEq, expr, negate)?,
+                    self.comparison(high, &BinaryOperator::GtEq, expr, negate)?,
+                ];
+                Ok(if negate {
+                    Predicate::Any(ends)
+                } else {
+                    Predicate::All(ends)
+                })
+            }
             Expr::Between {
                 expr,
                 negated,
@@ -112,7 +136,7 @@ impl Scope<'_> {
                 let check = match Pattern::read(self.constant(pattern)?, escape_char.as_ref())? {
                     Pattern::Whole(text) => Check::OneOf(case, vec![text]),
                     // `lower` can lengthen a prefix, which would show the server one of its letters.
-                    Pattern::Prefix(text) if lowered(pattern).is_none() => {
+                    Pattern::Prefix(text) if viewed(pattern).1 == Case::Exact => {
                         Check::StartsWith(case, text)
                     }
                     Pattern::Prefix(text) if case == Case::Exact => {
@@ -163,10 +187,22 @@ impl Scope<'_> {
         negate: bool,
     ) -> Result<Predicate, SqlError> {
         use BinaryOperator::{Eq, Gt, GtEq, Lt, LtEq, NotEq};
+        if let BinaryOperator::Custom(name) = op
+            && matches!(&**name, ">>=" | "<<=")
+        {
+            let (outer, inner) = if name == ">>=" {
+                (left, right)
+            } else {
+                (right, left)
+            };
+            let subject = self.subject(outer)?;
+            let check = Check::Contains(subject.case, self.constant(inner)?);
+            return subject.checked(check, negate);
+        }
         if !matches!(op, Eq | NotEq | Lt | LtEq | Gt | GtEq) {
             return Err(unsupported(format!("the operator {op}")));
         }
-        let mirrored = matches!(self.operand(left), Ok(Operand::Constant(_)));
+        let mirrored = matches!(self.operand(viewed(left).0), Ok(Operand::Constant(_)));
         let (subject, constant) = if mirrored {
             (right, left)
         } else {
@@ -184,7 +220,7 @@ impl Scope<'_> {
     }
 
     fn subject(&self, expr: &Expr) -> Result<Subject, SqlError> {
-        let (expr, case) = lowered(expr).map_or((expr, Case::Exact), |inner| (inner, Case::Lower));
+        let (expr, case) = viewed(expr);
         match self.operand(expr)? {
             Operand::Column(column) => Ok(Subject { column, case }),
             Operand::Constant(_) => Err(unsupported("a constant in the place of a column")),
@@ -192,11 +228,11 @@ impl Scope<'_> {
     }
 
     fn constant(&self, expr: &Expr) -> Result<Constant, SqlError> {
-        let inner = lowered(expr);
-        match self.operand(inner.unwrap_or(expr))? {
+        let (inner, case) = viewed(expr);
+        match self.operand(inner)? {
             Operand::Column(_) => Err(SqlError::TwoColumns),
-            Operand::Constant(Constant(Some(text))) if inner.is_some() => {
-                Ok(Constant(Some(text.to_lowercase())))
+            Operand::Constant(Constant(Some(text), _)) if case != Case::Exact => {
+                Ok(Constant::text(case.apply(text.into()).into()))
             }
             Operand::Constant(constant) => Ok(constant),
         }

@@ -11,6 +11,7 @@ fn schema(kind: Kind) -> Schema {
             kind,
             spelling: Spelling::default(),
             stray: None,
+            contents: Default::default(),
         }],
         null: Some("NA".into()),
         indexes: Vec::new(),

@@ -76,6 +76,11 @@ impl<'a> Decimal<'a> {
         towards_zero.checked_sub((self.negative && fraction.len() < self.places()).into())
     }
 
+    /// The size of its whole part, if that fits.
+    pub fn whole_size(self) -> Option<u128> {
+        self.whole.parse().ok()
+    }
+
     /// Whether it is below zero.
     pub fn is_negative(self) -> bool {
         self.negative

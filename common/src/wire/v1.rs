@@ -14,7 +14,8 @@ use super::part::{self, Span};
 use crate::codec::CodecError;
 use crate::filter::{Case, Test};
 use crate::scan::{self, Ask, Outcome, Phase, ScanPlan, Tell};
-use crate::schema::{self, Column};
+use crate::schema::{self, Kind};
+use crate::value::Spelling;
 
 type Result<T> = std::result::Result<T, CodecError>;
 
@@ -93,6 +94,38 @@ pub(super) struct Schema {
     null: Option<String>,
 }
 
+#[derive(Serialize, Deserialize)]
+struct Column {
+    name: String,
+    widest: u32,
+    kind: Kind,
+    spelling: Spelling,
+    stray: Option<String>,
+}
+
+impl Column {
+    fn into_new(self) -> schema::Column {
+        schema::Column {
+            name: self.name,
+            widest: self.widest,
+            kind: self.kind,
+            spelling: self.spelling,
+            stray: self.stray,
+            contents: Default::default(),
+        }
+    }
+
+    fn from_new(column: schema::Column) -> Self {
+        Self {
+            name: column.name,
+            widest: column.widest,
+            kind: column.kind,
+            spelling: column.spelling,
+            stray: column.stray,
+        }
+    }
+}
+
 impl Schema {
     fn into_new(self) -> Arc<schema::Schema> {
         let Self {
@@ -106,7 +139,7 @@ impl Schema {
             table,
             rows,
             longest_row,
-            columns,
+            columns: columns.into_iter().map(Column::into_new).collect(),
             null,
             indexes: Vec::new(),
         })
@@ -125,7 +158,7 @@ impl Schema {
             table,
             rows,
             longest_row,
-            columns,
+            columns: columns.into_iter().map(Column::from_new).collect(),
             null,
         }
     }
@@ -307,6 +340,7 @@ fn is_released(plan: &ScanPlan) -> bool {
     conditions.iter().all(|condition| match condition.test {
         Test::OneOf { view, .. } => matches!(view.case, Case::Exact | Case::Lower | Case::Folded),
         Test::Below | Test::Between | Test::Null => true,
+        Test::EndsBelow => false,
     })
 }
 

@@ -175,19 +175,28 @@ fn command_seconds(
 
 /// The most bytes a second at which one core reads memory like an index's, of this size.
 fn bandwidth(bytes: usize) -> f64 {
-    /// Reading in several places at once keeps more of the memory's banks busy.
-    const STREAMS: usize = 4;
-    let mut memory = Matrix::new(2 * STREAMS, bytes.div_ceil(4 * STREAMS));
+    let mut memory = Matrix::new(8, bytes.div_ceil(16));
     memory.words_mut().fill(1);
-    let words = memory.words();
-    let read = |_| {
-        let lines = black_box(words).as_chunks::<32>().0;
-        let (started, length) = (Instant::now(), lines.len() / STREAMS);
-        // One word of a cache line brings in all of it.
-        let places =
-            (0..length).flat_map(|at| (0..STREAMS).map(move |stream| stream * length + at));
-        black_box(places.fold(0, |sum, at| sum ^ lines[at][0]));
-        size_of_val(words) as f64 / started.elapsed().as_secs_f64()
+    let lines = memory.words().as_chunks().0;
+    // Reading in several places at once may keep more of the memory's banks busy.
+    let ways: [fn(&[Line]) -> i16; 3] = [read::<1>, read::<3>, read::<7>];
+    let rate = |way: &fn(&[Line]) -> i16| {
+        let started = Instant::now();
+        black_box(way(black_box(lines)));
+        size_of_val(lines) as f64 / started.elapsed().as_secs_f64()
     };
-    (0..5).map(read).fold(0.0, f64::max)
+    ways.repeat(3).iter().map(rate).fold(0.0, f64::max)
+}
+
+type Line = [i16; 32];
+
+/// One word of a cache line brings in all of it.
+fn read<const STREAMS: usize>(lines: &[Line]) -> i16 {
+    let (length, mut sum) = (lines.len() / STREAMS, 0);
+    for at in 0..length {
+        for stream in 0..STREAMS {
+            sum ^= lines[stream * length + at][0];
+        }
+    }
+    sum
 }

@@ -13,7 +13,7 @@ use crate::stores::{StoreArgs, block_on, describe, with_bar};
 pub struct IndexArgs {
     /// The table's name
     table: String,
-    /// COLUMN or lower(COLUMN)
+    /// COLUMN, or lower, loose or domain of (COLUMN)
     key: String,
     #[command(flatten)]
     at: StoreArgs,

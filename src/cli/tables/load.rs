@@ -18,7 +18,7 @@ use crate::stores::{StoreArgs, block_on, describe, with_bar};
 
 #[derive(Args)]
 pub struct LoadArgs {
-    /// Delimited text with a header, JSON Lines or Parquet, gzipped or not; - is standard input
+    /// Delimited text, JSON, a workbook or Parquet, compressed or not; - is standard input
     file: PathBuf,
     #[command(flatten)]
     at: StoreArgs,
@@ -28,10 +28,13 @@ pub struct LoadArgs {
     /// Take the place of the table of this name, if there is one
     #[arg(long)]
     replace: bool,
+    /// Let a file with no rows replace a table, although its header is not the table's
+    #[arg(long)]
+    allow_empty: bool,
     /// The rows in a shard, best a multiple of 16384 [default: 65536, or the table's with --append]
     #[arg(long, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..))]
     shard_rows: Option<usize>,
-    /// Index the table on COLUMN or lower(COLUMN); may be repeated. Its indexes follow later loads
+    /// Index the table on COLUMN, or lower, loose or domain of (COLUMN); may be repeated. Its indexes follow later loads
     #[arg(long = "index", value_name = "KEY")]
     indexes: Vec<String>,
     #[command(flatten)]
@@ -41,7 +44,6 @@ pub struct LoadArgs {
 pub fn load(args: LoadArgs) -> Result<(), CommandError> {
     let mut read_options = args.reading.options();
     let name = read_options.table_name(&args.file)?;
-    let file_settings = read_options.file_settings();
     let mode = match (args.append, args.replace) {
         (true, _) => LoadMode::Append,
         (_, true) => LoadMode::Replace,
@@ -51,7 +53,8 @@ pub fn load(args: LoadArgs) -> Result<(), CommandError> {
         let existing = args.append.then(|| args.at.open());
         let existing = existing.transpose()?;
         if let Some(store) = &existing {
-            read_options.recall(&store.file_settings(&name).await?);
+            let table = store.table(&name).await?;
+            read_options.recall(&table.file_settings, &table.schema.header());
         }
         // A file that cannot be opened must not leave a new store behind.
         let mut reader = RowReader::open(&args.file, &read_options)?;
@@ -62,7 +65,7 @@ pub fn load(args: LoadArgs) -> Result<(), CommandError> {
             null: args.reading.null,
             shard_rows: args.shard_rows,
             interpretation: reader.interpretation().clone(),
-            file_settings,
+            file_settings: reader.settings(),
             indexes: args.indexes,
         };
         let size = reader.bytes_read().and(args.file.metadata().ok());
@@ -70,17 +73,22 @@ pub fn load(args: LoadArgs) -> Result<(), CommandError> {
         let store = with_bar(store, &bar);
         let started = store.load(&name, &reader.header(), &options).await;
         let mut load = started.map_err(|error| blame(error, &reader))?;
-        match copy_rows(&mut reader, &mut load, &bar).await {
+        let copied = copy_rows(&mut reader, &mut load, &bar).await.and_then(|rows| {
+            let is_like = |old: &[String]| reader.has_header() && *old == reader.header();
+            match load.replaced_header() {
+                Some(old) if rows == 0 && !args.allow_empty && !is_like(old) => Err(CommandError::BadInput(format!(
+                    "{} has no rows, and not the table's header either, so its download may have failed; --allow-empty replaces the table all the same",
+                    args.file.display()
+                ))),
+                _ => Ok(rows),
+            }
+        });
+        match copied {
             Ok(rows) => {
-                let lost = load.lost_indexes().to_vec();
+                let warnings = load.warnings();
                 let table = load.commit().await.map_err(|error| blame(error, &reader))?;
                 bar.finish_and_clear();
-                for key in lost {
-                    console::tell(
-                        "warning",
-                        &format!("the index on {key} is gone, since the new rows lack its column"),
-                    );
-                }
+                reading::warn(&reader, warnings);
                 Ok((rows, table, reader))
             }
             Err(error) => {
@@ -89,7 +97,6 @@ pub fn load(args: LoadArgs) -> Result<(), CommandError> {
             }
         }
     })?;
-    reading::warn(&reader);
     console::print(|out| {
         writeln!(out, "loaded {}: {}", counted(rows, "row"), describe(&table))?;
         schema::write_columns(out, &table.schema, Some(&reader.describe()))

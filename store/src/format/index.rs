@@ -37,6 +37,8 @@ enum Form {
     Text,
     Number,
     Moment,
+    Hex,
+    Network,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -61,7 +63,9 @@ pub(crate) struct FileEntry {
 impl StoredIndex {
     /// An index with no segments yet.
     pub(crate) fn new(schema: &Schema, key: IndexKey) -> Self {
-        let form = match (key.case, schema.columns[key.column].kind) {
+        let form = match (schema.case(key), schema.columns[key.column].kind) {
+            (Case::Hex, _) => Form::Hex,
+            (Case::Network, _) => Form::Network,
             (Case::Exact, Kind::Number { .. } | Kind::WideNumber) => Form::Number,
             (Case::Exact, Kind::Date { .. } | Kind::Timestamp { .. }) => Form::Moment,
             _ => Form::Text,

@@ -8,8 +8,7 @@ use std::collections::BTreeMap;
 use hushql_common::schema::{Column, Kind, Schema};
 use hushql_common::value::{DateOrder, DecimalMark, Spelling};
 use hushql_common::wire::Span;
-use hushql_table::Finding;
-use hushql_table::Type;
+use hushql_table::{Finding, Tally, Type};
 use serde::{Deserialize, Serialize};
 
 use super::index::StoredIndex;
@@ -64,6 +63,9 @@ pub(crate) struct StoredColumn {
     date_order: Option<DateOrder>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     declared: Option<Type>,
+    /// A writer that does not know it leaves it out, and the column is then of its kind alone.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    tally: Option<Tally>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -204,6 +206,7 @@ impl StoredColumn {
             decimal: finding.spelling.decimal,
             date_order: finding.spelling.order,
             declared: finding.declared,
+            tally: finding.tally,
         }
     }
 
@@ -216,6 +219,7 @@ impl StoredColumn {
                 order: self.date_order,
             },
             declared: self.declared,
+            tally: self.tally.clone(),
         }
     }
 }

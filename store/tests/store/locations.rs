@@ -63,7 +63,7 @@ async fn format_1_is_still_read() {
 
     let store = Store::open("tests/format-1").unwrap();
     let part = store.current("sample").await.unwrap();
-    assert_eq!(*part.schema, schema);
+    assert!(part.schema.has_same_rows(&schema));
     let shards = ShardCache::new(store, 0).fetch(&part).await.unwrap();
     assert_eq!(shards, [shard.unwrap().into()]);
 }

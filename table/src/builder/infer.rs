@@ -5,8 +5,10 @@
 
 use super::declared::Type;
 use super::error::BuildError;
-use super::join::join;
-use hushql_common::schema::{Column, Kind, MAX_STRAY_BYTES};
+use super::finding::Finding;
+use super::tally::Tally;
+use hushql_common::contents::Class;
+use hushql_common::schema::{Column, Kind};
 use hushql_common::value::{
     DAY_SECONDS, DateOrder, Decimal, DecimalMark, Moment, Spelling, plain_cell,
 };
@@ -18,112 +20,6 @@ const WAYS: [(DecimalMark, DateOrder); 2] = [
 /// With more decimals than this, ten thousand years might not have ordinals.
 const FINEST_SECONDS: u8 = 18;
 
-/// What some cells of a column hold, in a form that further cells can be added to.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Finding {
-    /// The kind of the cells other than `stray`, or `None` if they are all NULL.
-    pub kind: Option<Kind>,
-    /// The one short text among the cells that is no number or date.
-    pub stray: Option<String>,
-    /// How the cells are written.
-    pub spelling: Spelling,
-    /// The type that the column was given.
-    pub declared: Option<Type>,
-}
-
-impl Finding {
-    /// What the cells of both hold.
-    #[must_use]
-    pub fn join(mut self, other: Self) -> Self {
-        if let Some(kind) = other.kind {
-            self.add_kind(kind);
-        }
-        if let Some(stray) = other.stray {
-            self.add_stray(&stray);
-        }
-        self.spelling = self.spelling.or(other.spelling);
-        self.declared = other.declared.or(self.declared);
-        self
-    }
-
-    /// The flag that describes how these cells are read, if `later` ones contradict it.
-    pub fn conflict(&self, later: &Self) -> Option<String> {
-        let (ours, theirs) = (self.spelling, later.spelling);
-        let held = match self.kind {
-            _ if self.is_text() => return later.is_typed().then(|| "the type text".into()),
-            None => return None,
-            Some(Kind::Date { .. }) => Type::Date,
-            Some(Kind::Timestamp { .. }) => Type::Timestamp,
-            Some(_) => Type::Number,
-        };
-        let (flag, agrees) = match held {
-            Type::Number => (
-                ours.decimal.map(|mark| format!("`decimal = {mark}`")),
-                theirs.or(ours).decimal == ours.decimal,
-            ),
-            _ => (
-                ours.order.map(|order| format!("`date_order = {order}`")),
-                theirs.or(ours).order == ours.order,
-            ),
-        };
-        match (held, later.declared) {
-            (_, Some(Type::Text)) => None,
-            (Type::Date, Some(Type::Timestamp)) | (_, None) => flag.filter(|_| !agrees),
-            (_, Some(declared)) if declared == held => flag.filter(|_| !agrees),
-            _ => Some(format!("the type {held}")),
-        }
-    }
-
-    /// The public facts about a column of these cells.
-    pub fn column(self, name: String, widest: u32) -> Column {
-        let (scale, least, span) = (0, 0, 0);
-        let kind = match (self.kind, self.declared) {
-            _ if self.is_text() => Kind::Text,
-            (Some(kind), _) => kind,
-            (None, Some(Type::Number)) => Kind::Number { scale, least, span },
-            (None, Some(Type::Date)) => Kind::Date { least: 0, span: 0 },
-            (None, Some(Type::Timestamp)) => Kind::Timestamp { scale, least, span },
-            (None, _) => Kind::Text,
-        };
-        Column {
-            name,
-            widest,
-            kind,
-            spelling: if kind == Kind::Text {
-                Spelling::default()
-            } else {
-                self.spelling
-            },
-            stray: self.stray.filter(|_| self.kind.is_some()),
-        }
-    }
-
-    fn is_text(&self) -> bool {
-        self.kind == Some(Kind::Text) || self.stray.is_some()
-    }
-
-    fn is_typed(&self) -> bool {
-        self.declared.is_some_and(|declared| declared != Type::Text)
-    }
-
-    fn add_kind(&mut self, kind: Kind) {
-        self.kind = Some(self.kind.map_or(kind, |seen| join(seen, kind)));
-        if self.kind == Some(Kind::Text) {
-            self.stray = None;
-        }
-    }
-
-    fn add_stray(&mut self, text: &str) {
-        match &self.stray {
-            Some(stray) if stray == text => {}
-            None if text.len() <= MAX_STRAY_BYTES && self.kind != Some(Kind::Text) => {
-                self.stray = Some(text.into());
-            }
-            _ => self.add_kind(Kind::Text),
-        }
-    }
-}
-
 /// A column whose cells are still coming.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Inference {
@@ -133,11 +29,32 @@ pub(super) struct Inference {
     readings: [Finding; 2],
     /// The first cell that the two ways read differently.
     disputed: Option<String>,
+    pub(super) tally: Tally,
+    /// Whether the cells are appended to a table of the first release.
+    keeps_first_rules: bool,
+    /// The cells that the table has before these.
+    earlier: u64,
+    /// The first whole number with an exponent, and whether there are others. Among decimals it is
+    /// a number, and elsewhere as likely an identifier that a spreadsheet has rounded.
+    rounded: Option<(String, bool)>,
 }
 
 impl Inference {
+    /// Reads the cells as earlier ones were read, where nothing else was said.
+    pub(super) fn follow(&mut self, earlier: Finding) {
+        self.spelling = self.spelling.or(earlier.spelling);
+        self.declared = self.declared.or(earlier.declared);
+        self.keeps_first_rules = earlier.tally.is_none();
+        let tally = earlier.tally.unwrap_or_default();
+        (self.earlier, self.tally.has_fractions) = (tally.cells(), tally.has_fractions);
+    }
+
     /// Whether no further cell can make a difference.
-    pub(super) fn is_text(&self) -> bool {
+    pub(super) fn is_settled(&self) -> bool {
+        self.tally.is_plain_text() && self.is_text()
+    }
+
+    fn is_text(&self) -> bool {
         self.readings
             .iter()
             .all(|reading| reading.kind == Some(Kind::Text))
@@ -150,6 +67,13 @@ impl Inference {
     }
 
     pub(super) fn observe(&mut self, text: &str) {
+        // Long lists of addresses and hashes are spared the search for numbers and dates.
+        if self.is_text()
+            && text.contains(|c: char| !c.is_ascii_digit())
+            && self.tally.count_identifier(text)
+        {
+            return;
+        }
         let first = self.read(text, 0);
         // Whole numbers and ISO dates, which are most cells, mean the same either way.
         let undisputed = match first {
@@ -165,6 +89,9 @@ impl Inference {
         {
             self.disputed = Some(text.chars().take(40).collect());
         }
+        let kind = first.or(second);
+        self.tally.count(text, kind, self.earlier);
+        self.note_spelling(text, kind);
         for (reading, kind) in self.readings.iter_mut().zip([first, second]) {
             match kind {
                 Some(kind) => reading.add_kind(kind),
@@ -173,14 +100,56 @@ impl Inference {
         }
     }
 
+    fn note_spelling(&mut self, text: &str, kind: Option<Kind>) {
+        let has_long_year = || {
+            text.as_bytes()
+                .windows(4)
+                .any(|run| run.iter().all(u8::is_ascii_digit))
+        };
+        let day = match kind {
+            Some(Kind::Number { scale: 0, .. } | Kind::WideNumber)
+                if self.declared.is_none() && text.bytes().any(|byte| byte | 0x20 == b'e') =>
+            {
+                let (first, has_others) = self.rounded.get_or_insert_with(|| (text.into(), false));
+                *has_others |= first != text;
+                return;
+            }
+            Some(Kind::Date { least, .. }) if !has_long_year() => least,
+            Some(Kind::Timestamp { least, scale, .. }) if !has_long_year() => {
+                (least / 10i128.pow(scale.into()) / i128::from(DAY_SECONDS)) as u32
+            }
+            _ => return,
+        };
+        if self
+            .tally
+            .short_year
+            .as_ref()
+            .is_none_or(|(latest, _)| day > *latest)
+        {
+            self.tally.short_year = Some((day, text.into()));
+        }
+    }
+
+    /// Whether the cells are text although each may be a number, and the cell to blame if it is one.
+    fn only_seems_numeric(&self) -> Option<Option<&str>> {
+        match &self.rounded {
+            _ if self.declared.is_some() || self.keeps_first_rules => None,
+            _ if self.tally.mostly() == Some(Class::Network) => Some(None),
+            Some((cell, has_others)) if !self.tally.has_fractions => {
+                Some((!has_others).then_some(cell))
+            }
+            _ => None,
+        }
+    }
+
     /// The narrowest kind that holds the cell, or `None` if it is no number or date.
     fn read(&self, text: &str, way: usize) -> Option<Kind> {
         let mark = self.spelling.decimal.unwrap_or(WAYS[way].0);
         let order = self.spelling.order.unwrap_or(WAYS[way].1);
         match self.declared {
-            None => {
-                number(text, mark, false).or_else(|| moment(Moment::parse(text, order, false)?))
-            }
+            None => number(text, mark, false)
+                .or_else(|| moment(Moment::parse(text, order, false)?))
+                .or_else(|| with_exponent(text, mark).filter(|_| !self.keeps_first_rules)),
             Some(Type::Text) => Some(Kind::Text),
             Some(Type::Number) => number(text, mark, true),
             Some(Type::Date) => {
@@ -200,6 +169,7 @@ impl Inference {
     /// The one way in which all cells are numbers or all are dates, if there is just one.
     fn only_way(&self) -> Option<usize> {
         match self.readings.each_ref().map(Finding::is_text) {
+            _ if self.only_seems_numeric().is_some() => None,
             [false, true] => Some(0),
             [true, false] => Some(1),
             _ => None,
@@ -208,7 +178,12 @@ impl Inference {
 
     /// The finding of one way, which from now on is the column's spelling if it made a difference.
     fn finding(&self, way: usize) -> Finding {
-        let reading = self.readings[way].clone();
+        let mut reading = self.readings[way].clone();
+        match self.only_seems_numeric() {
+            Some(Some(cell)) => reading.add_stray(cell),
+            Some(None) => reading.add_kind(Kind::Text),
+            None => {}
+        }
         let mut shown = Spelling::default();
         if self.disputed.is_some() && !reading.is_text() {
             if self.holds_dates(way) {
@@ -220,6 +195,7 @@ impl Inference {
         Finding {
             spelling: self.spelling.or(shown),
             declared: self.declared,
+            tally: Some(self.tally.clone()),
             ..reading
         }
     }
@@ -243,6 +219,7 @@ pub(super) fn settle(
         let way = match (column.only_way(), &column.disputed) {
             (Some(way), _) => way,
             (None, None) => 0,
+            (None, _) if column.only_seems_numeric().is_some() => 0,
             (None, Some(_)) if column.readings[0].is_text() => {
                 usize::from(column.readings[0].stray.is_none())
             }
@@ -275,6 +252,15 @@ fn number(text: &str, mark: DecimalMark, lenient: bool) -> Option<Kind> {
         })
     });
     Some(exact.unwrap_or(Kind::WideNumber))
+}
+
+/// A number like `9e-05`, whose digits are plainly spelt and not grouped.
+fn with_exponent(text: &str, mark: DecimalMark) -> Option<Kind> {
+    let (digits, _) = text.split_once(['e', 'E'])?;
+    let point = if mark == DecimalMark::Point { "." } else { "," };
+    let (whole, _) = digits.split_once(point).unwrap_or((digits, ""));
+    Decimal::parse(whole).filter(|_| !whole.contains('.'))?;
+    number(text, mark, true)
 }
 
 fn moment(moment: Moment<'_>) -> Option<Kind> {

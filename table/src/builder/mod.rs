@@ -2,20 +2,24 @@
 
 mod declared;
 mod error;
+mod finding;
 mod infer;
 mod join;
+mod tally;
 
 use std::mem;
 use std::sync::Arc;
+use std::time::SystemTime;
 
 use crate::shard::{Shard, Table};
 pub use declared::Type;
 pub use error::BuildError;
 use hushql_common::schema::{Column, Kind, MAX_ROW_BYTES, Schema, SchemaError};
-use hushql_common::value::{Spelling, normalise};
+use hushql_common::value::{DAY_SECONDS, Spelling, normalise};
 
-pub use infer::Finding;
+pub use finding::Finding;
 use infer::Inference;
+pub use tally::Tally;
 
 /// Cuts a stream of rows into shards, holding one at a time, and infers each column's kind from
 /// all its cells.
@@ -37,6 +41,8 @@ pub struct Interpretation {
     pub spelling: Spelling,
     /// Columns whose type is not to be inferred, by name.
     pub types: Vec<(String, Type)>,
+    /// The places of the columns that the file declares to be strings.
+    pub strings: Vec<usize>,
     /// Whether the file is of a sort in which `1.234` may well be a thousand and more.
     pub point_in_doubt: bool,
 }
@@ -58,6 +64,7 @@ impl TableBuilder {
             kind: Kind::Text,
             spelling: Spelling::default(),
             stray: None,
+            contents: Default::default(),
         };
         let schema = Schema {
             table: name.into(),
@@ -87,13 +94,15 @@ impl TableBuilder {
     /// Says how to read the cells. Call it before the first row.
     pub fn interpret(&mut self, interpretation: &Interpretation) -> Result<(), BuildError> {
         self.point_in_doubt = interpretation.point_in_doubt;
-        for column in &mut self.columns {
+        for (index, column) in self.columns.iter_mut().enumerate() {
+            column.tally.are_strings = interpretation.strings.contains(&index);
             column.spelling = interpretation.spelling;
         }
         for (name, declared) in &interpretation.types {
             let index = find_column(&self.schema.header(), name);
             let index = index.ok_or_else(|| BuildError::NoSuchColumn(name.clone()))?;
             self.columns[index].declared = Some(*declared);
+            self.columns[index].tally.are_strings = false;
         }
         Ok(())
     }
@@ -101,14 +110,38 @@ impl TableBuilder {
     /// Reads the cells as those of earlier rows were read, where [`Self::interpret`] left it open.
     pub fn follow(&mut self, earlier: impl Iterator<Item = Finding>) {
         for (column, earlier) in self.columns.iter_mut().zip(earlier) {
-            column.spelling = column.spelling.or(earlier.spelling);
-            column.declared = column.declared.or(earlier.declared);
+            column.follow(earlier);
         }
     }
 
     /// What each column has held so far. It fails if one can still be read in two ways.
     pub fn findings(&self) -> Result<Vec<Finding>, BuildError> {
         infer::settle(&self.columns, &self.schema.columns, self.point_in_doubt)
+    }
+
+    /// What the user should know of how the cells so far were read.
+    pub fn warnings(&self) -> Vec<String> {
+        const DAYS_TO_1970: u64 = 719_162;
+        let seconds = SystemTime::UNIX_EPOCH
+            .elapsed()
+            .unwrap_or_default()
+            .as_secs();
+        let today = DAYS_TO_1970 + seconds / DAY_SECONDS as u64;
+        let in_future = |(column, Column { name, .. }): (&Inference, &Column)| {
+            let (_, cell) = column
+                .tally
+                .short_year
+                .as_ref()
+                .filter(|(day, _)| u64::from(*day) > today)?;
+            Some(format!(
+                "{cell:?} in the column {name:?} is read as a date in the future, since a two-digit year is from 1969 to 2068; if it is not one, write the years in full"
+            ))
+        };
+        self.columns
+            .iter()
+            .zip(&self.schema.columns)
+            .filter_map(in_future)
+            .collect()
     }
 
     /// Adds a row, and returns the shard that it completes, if any. A refused row changes nothing.
@@ -139,7 +172,8 @@ impl TableBuilder {
             }
         }
         for (index, cell) in cells.enumerate() {
-            if !self.columns[index].is_text()
+            self.columns[index].tally.glance(cell);
+            if !self.columns[index].is_settled()
                 && let Some(text) = self.schema.content(cell)
             {
                 self.columns[index].observe(&text);
@@ -182,7 +216,8 @@ pub fn find_column(header: &[&str], name: &str) -> Option<usize> {
             .iter()
             .position(|column| fold(&normalise(column)) == wanted)
     };
-    find(str::to_owned).or_else(|| find(str::to_lowercase))
+    let without_mark = |name: &str| name.trim_start_matches(['#', ' ']).to_lowercase();
+    (find(str::to_owned).or_else(|| find(str::to_lowercase))).or_else(|| find(without_mark))
 }
 
 impl Table {

@@ -59,10 +59,14 @@ pub(crate) enum Cause {
     Delimiter(char),
     #[error("its cells may be separated by {0:?} or by {1:?}; say which with `delimiter`")]
     AmbiguousDelimiter(char, char),
-    #[error("a quote opens in this row and is never closed")]
+    #[error("{0:?} cannot be a quote or an escape, which is one ASCII character and no line end")]
+    Quote(char),
+    #[error(
+        "a quote opens in this row and is never closed; if quotes are text here, use `quote = none`"
+    )]
     UnclosedQuote,
     #[error(
-        "the row has {found} cells, and the header on line {header_line} has {expected}; quote any cell that holds {delimiter:?}, or use `delimiter` or `header_line`"
+        "the row has {found} cells, and the header on line {header_line} has {expected}; quote any cell that holds {delimiter:?}, or use `delimiter` or `header_line`; for one value on each line, use `delimiter = none`"
     )]
     ExtraCells {
         found: usize,
@@ -70,9 +74,15 @@ pub(crate) enum Cause {
         header_line: u64,
         delimiter: char,
     },
+    #[error(
+        "the row has {found} cells, and the table has {expected} columns; see `columns`, `delimiter` and `comment`"
+    )]
+    ExtraColumns { found: usize, expected: usize },
     #[error("the row is over the limit of {MAX_COLUMNS} columns")]
     TooManyCells,
-    #[error("the row is over the limit of {MAX_ROW_BYTES} bytes, or a quote in it is never closed")]
+    #[error(
+        "the row is over the limit of {MAX_ROW_BYTES} bytes, or a quote in it is never closed; see `quote`"
+    )]
     RowTooLong,
     #[error("the line is over the limit of {0} bytes")]
     LineTooLong(usize),
@@ -82,8 +92,20 @@ pub(crate) enum Cause {
     RepeatedKey(String),
     #[error("the file changed while it was being read")]
     Changed,
-    #[error("the Parquet file is damaged or unsupported: {0}")]
-    Parquet(String),
+    #[error("the {0} is damaged or unsupported: {1}")]
+    Damaged(&'static str, String),
+    #[error(
+        "it unpacks to over {0} MiB and over {1} times its size; if that is right, unpack it first"
+    )]
+    Bomb(u64, u64),
+    #[error("it holds no {0} that could be a table")]
+    NoChoice(&'static str),
+    #[error("say with `sheet` which {0} to read: it has {1:?}")]
+    Choice(&'static str, Vec<String>),
+    #[error("`explode` names the column {0:?}, which is not in the header")]
+    NothingToExplode(String),
+    #[error("`explode` would make over {0} rows of this one")]
+    TooManyValues(usize),
     #[error("the Parquet column {0:?} holds {1}, which hushql cannot read")]
     ParquetType(String, &'static str),
     #[error(transparent)]
@@ -118,6 +140,16 @@ impl ReadError {
 }
 
 impl Cause {
+    /// The user must pick one of these parts of the file.
+    pub(crate) fn choice<'a>(part: &'static str, names: impl Iterator<Item = &'a str>) -> Self {
+        let names: Vec<_> = names.take(20).map(String::from).collect();
+        if names.is_empty() {
+            Self::NoChoice(part)
+        } else {
+            Self::Choice(part, names)
+        }
+    }
+
     pub(crate) fn on_line(self, line: u64) -> Fault {
         Fault(Some(Place::Line(line)), self)
     }

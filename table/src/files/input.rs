@@ -1,12 +1,10 @@
-//! A file's bytes: opened, counted and unzipped.
+//! A file's bytes: opened and counted.
 
 use std::fs::File;
 use std::io::{self, Cursor, Read, Seek};
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-
-use flate2::read::MultiGzDecoder;
 
 use crate::files::error::Cause;
 use crate::files::paths::is_standard_input;
@@ -15,35 +13,13 @@ pub(crate) type Stream = Box<dyn Read + Send>;
 
 /// Enough to tell an encoding by.
 const START_BYTES: u64 = 1024;
-const FOREIGN: [(&[u8], &str); 7] = [
-    (
-        b"PK\x03\x04",
-        "a workbook or a zip archive; save the sheet as CSV, or unzip it",
-    ),
-    (b"\xd0\xcf\x11\xe0", "a workbook; save the sheet as CSV"),
-    (
-        b"\x28\xb5\x2f\xfd",
-        "compressed with zstd; decompress it into standard input",
-    ),
-    (
-        b"\xfd7zXZ",
-        "compressed with xz; decompress it into standard input",
-    ),
-    (
-        b"SQLite format 3\0",
-        "an SQLite database; export the table as CSV",
-    ),
-    (b"\xff\xfe\0\0", "UTF-32; save it as UTF-8"),
-    (b"\0\0\xfe\xff", "UTF-32; save it as UTF-8"),
-];
 
 /// An open file.
 pub(crate) struct Input {
-    /// All its content, unzipped.
+    /// All its content.
     pub(crate) stream: Stream,
     /// A copy of the content's first bytes.
     pub(crate) start: Vec<u8>,
-    pub(crate) zipped: bool,
 }
 
 /// How many of a file's bytes have been read.
@@ -65,17 +41,7 @@ impl Input {
             Box::new(File::open(path)?)
         };
         position.0.store(0, Ordering::Relaxed);
-        let mut input = Self::peek(Box::new(Counted(source, position.clone())), false)?;
-        if input.start.starts_with(b"\x1f\x8b") {
-            input = Self::peek(Box::new(MultiGzDecoder::new(input.stream)), true)?;
-        }
-        match FOREIGN
-            .iter()
-            .find(|(magic, _)| input.start.starts_with(magic))
-        {
-            Some((_, what)) => Err(Cause::Unsupported(what)),
-            None => Ok(input),
-        }
+        Ok(Self::peek(Box::new(Counted(source, position.clone())))?)
     }
 
     /// A header may start with `PAR1` too, but no control character follows it.
@@ -84,15 +50,11 @@ impl Input {
         self.start.starts_with(b"PAR1") && self.start.iter().any(is_binary)
     }
 
-    fn peek(mut stream: Stream, zipped: bool) -> io::Result<Self> {
+    pub(crate) fn peek(mut stream: Stream) -> io::Result<Self> {
         let mut start = Vec::new();
         (&mut stream).take(START_BYTES).read_to_end(&mut start)?;
         let stream = Box::new(Cursor::new(start.clone()).chain(stream));
-        Ok(Self {
-            stream,
-            start,
-            zipped,
-        })
+        Ok(Self { stream, start })
     }
 }
 
@@ -113,7 +75,9 @@ pub(crate) fn first_lines(mut text: Stream) -> (Vec<u8>, Stream) {
             }
             Ok(length) => {
                 let chunk = &chunk[..length];
-                line_ends += chunk.iter().filter(|byte| is_line_end(byte)).count();
+                // Comments do not count, so that the sample has some rows below any number of them.
+                let ends_row = |pair: &&[u8]| is_line_end(&pair[0]) && !b"#;\n".contains(&pair[1]);
+                line_ends += chunk.windows(2).filter(ends_row).count();
                 whole = chunk
                     .iter()
                     .rposition(is_line_end)

@@ -1,15 +1,21 @@
-//! Rows from delimited text, JSON Lines and Parquet, however they were saved.
+//! Rows from delimited text, JSON, workbooks and Parquet, however they were saved.
 
 mod decode;
 mod delimited;
 mod error;
+mod explode;
+mod format;
 mod input;
-mod json_lines;
+mod json;
 mod options;
+mod packed;
+mod panics;
 mod parquet;
 mod paths;
 mod read;
 mod row;
+mod settings;
+mod workbook;
 
 pub use error::ReadError;
 pub use options::ReadOptions;

@@ -1,6 +1,5 @@
 //! What a user can say about a file.
 
-use std::collections::BTreeMap;
 use std::path::Path;
 
 use crate::builder::Interpretation;
@@ -21,9 +20,32 @@ pub struct ReadOptions {
     pub(crate) encoding: Option<String>,
     /// The encoding of an earlier file, which stands in for Windows-1252 if this one is not UTF-8.
     pub(crate) earlier_encoding: Option<String>,
-    pub(crate) delimiter: Option<char>,
+    pub(crate) delimiter: Option<Delimiter>,
     pub(crate) header_line: Option<u64>,
+    pub(crate) no_header: bool,
+    pub(crate) columns: Vec<String>,
+    /// Empty if nothing is a comment.
+    pub(crate) comment: Option<String>,
+    pub(crate) quote: Option<Option<char>>,
+    pub(crate) escape: Option<char>,
+    pub(crate) sheet: Option<String>,
+    /// Each column, and its separator if one was given.
+    pub(crate) explode: Vec<(String, Option<String>)>,
+    /// The columns of the table that the file is appended to.
+    pub(crate) earlier_header: Vec<String>,
+    /// Whether that table is of the first release, which looked for no comments, escapes or spaces.
+    pub(crate) keeps_first_rules: bool,
     pub(crate) interpretation: Interpretation,
+}
+
+/// What separates cells.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Delimiter {
+    Char(char),
+    /// Any run of spaces and tabs.
+    Spaces,
+    /// Each line is one cell.
+    None,
 }
 
 impl Default for ReadOptions {
@@ -36,6 +58,15 @@ impl Default for ReadOptions {
             earlier_encoding: None,
             delimiter: None,
             header_line: None,
+            no_header: false,
+            columns: Vec::new(),
+            comment: None,
+            quote: None,
+            escape: None,
+            sheet: None,
+            explode: Vec::new(),
+            earlier_header: Vec::new(),
+            keeps_first_rules: false,
             interpretation: Interpretation::default(),
         }
     }
@@ -74,7 +105,72 @@ impl ReadOptions {
     /// Sets the ASCII character between cells.
     #[must_use]
     pub fn delimiter(mut self, delimiter: char) -> Self {
-        self.delimiter = Some(delimiter);
+        self.delimiter = Some(Delimiter::Char(delimiter));
+        self
+    }
+
+    /// Takes any run of spaces and tabs for what is between cells.
+    #[must_use]
+    pub fn space_delimiter(mut self) -> Self {
+        self.delimiter = Some(Delimiter::Spaces);
+        self
+    }
+
+    /// Takes each line for one cell.
+    #[must_use]
+    pub fn no_delimiter(mut self) -> Self {
+        self.delimiter = Some(Delimiter::None);
+        self
+    }
+
+    /// Takes the first line for a row. The columns are `column_1`, `column_2` and so on.
+    #[must_use]
+    pub fn no_header(mut self) -> Self {
+        self.no_header = true;
+        self
+    }
+
+    /// Names the columns of a file that has no header.
+    #[must_use]
+    pub fn columns(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.columns = names.into_iter().map(Into::into).collect();
+        self.no_header()
+    }
+
+    /// Sets what starts a comment, first on a line or after a space. If it is empty, nothing does.
+    #[must_use]
+    pub fn comment(mut self, mark: impl Into<String>) -> Self {
+        self.comment = Some(mark.into());
+        self
+    }
+
+    /// Sets the ASCII character that may enclose a cell, or says that there is none.
+    #[must_use]
+    pub fn quote(mut self, quote: Option<char>) -> Self {
+        self.quote = Some(quote);
+        self
+    }
+
+    /// Sets the ASCII character that comes before a quote within quotes.
+    #[must_use]
+    pub fn escape(mut self, escape: char) -> Self {
+        self.escape = Some(escape);
+        self
+    }
+
+    /// Picks a workbook's sheet, a zip archive's file, or a JSON object's array.
+    #[must_use]
+    pub fn sheet(mut self, name: impl Into<String>) -> Self {
+        self.sheet = Some(name.into());
+        self
+    }
+
+    /// Repeats each row for each value in this column: an array's elements, and the pieces between
+    /// separators. In delimited text the separator is `;` by default.
+    #[must_use]
+    pub fn explode(mut self, column: impl Into<String>, separator: Option<&str>) -> Self {
+        self.explode
+            .push((column.into(), separator.map(String::from)));
         self
     }
 
@@ -116,36 +212,13 @@ impl ReadOptions {
             return Err(ReadError::new(path, Cause::Nameless));
         }
         let mut stem = path.file_stem().unwrap_or_default();
-        if path
-            .extension()
-            .is_some_and(|end| end.eq_ignore_ascii_case("gz"))
-        {
+        if path.extension().is_some_and(|end| {
+            ["gz", "bz2", "zst", "xz", "zip"]
+                .iter()
+                .any(|packed| end.eq_ignore_ascii_case(packed))
+        }) {
             stem = Path::new(stem).file_stem().unwrap_or_default();
         }
         Ok(normalise(&stem.to_string_lossy()).replace(|c: char| !c.is_alphanumeric(), "_"))
-    }
-
-    /// The settings that a store keeps for an append. Those about cells are kept with the columns.
-    #[doc(hidden)]
-    pub fn file_settings(&self) -> BTreeMap<String, String> {
-        let settings = [
-            ("encoding", self.encoding.clone()),
-            ("delimiter", self.delimiter.map(String::from)),
-            ("header_line", self.header_line.map(|line| line.to_string())),
-        ];
-        let given = |(name, value): (&str, Option<String>)| Some((name.into(), value?));
-        settings.into_iter().filter_map(given).collect()
-    }
-
-    /// Takes what is not set from earlier [`Self::file_settings`].
-    #[doc(hidden)]
-    pub fn recall(&mut self, earlier: &BTreeMap<String, String>) {
-        self.earlier_encoding = earlier.get("encoding").cloned();
-        self.delimiter = self
-            .delimiter
-            .or_else(|| earlier.get("delimiter")?.parse().ok());
-        self.header_line = self
-            .header_line
-            .or_else(|| earlier.get("header_line")?.parse().ok());
     }
 }

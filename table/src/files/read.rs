@@ -1,29 +1,24 @@
 //! Reads a file of any format as rows.
 
-use std::fs::File;
-use std::io::Seek;
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::builder::Type;
+use encoding_rs::WINDOWS_1252;
+
+use super::decode::Chosen;
+use super::error::{Cause, Fault, ReadError};
+use super::explode::Explode;
+use super::format::{Format, Opening};
+use super::input::Position;
+use super::{ReadOptions, Row};
 use crate::builder::{BuildError, Interpretation, TableBuilder};
 use crate::shard::Table;
-use encoding_rs::WINDOWS_1252;
-use hushql_common::value::DecimalMark;
 
-use crate::files::decode::{Chosen, Text};
-use crate::files::delimited::Delimited;
-use crate::files::error::{Fault, Place};
-use crate::files::input::{Input, Position, Stream, first_lines, spool};
-use crate::files::json_lines::{JsonLines, Keys, is_json_lines};
-use crate::files::parquet::Parquet;
-use crate::files::paths::can_reopen;
-use crate::files::{ReadError, ReadOptions, Row};
-
-/// Reads a whole file into memory: delimited text, JSON Lines or Parquet, gzipped or not.
+/// Reads a whole file into memory: delimited text, JSON, a workbook or Parquet, compressed or not.
 /// The path `-` stands for standard input.
 pub fn read_file(path: &Path, options: &ReadOptions) -> Result<Table, ReadError> {
-    RowReader::open(path, options)?.read_table()
+    Ok(RowReader::open(path, options)?.read_table()?.0)
 }
 
 /// The rows of a file, one at a time.
@@ -32,16 +27,12 @@ pub struct RowReader {
     options: ReadOptions,
     header: Vec<String>,
     format: Format,
-    zipped: bool,
+    packing: Option<&'static str>,
+    explode: Option<Explode>,
+    has_rows: bool,
     encoding: Chosen,
     position: Position,
     row: Row,
-}
-
-enum Format {
-    Delimited(Box<Delimited>),
-    JsonLines(JsonLines),
-    Parquet(Parquet),
 }
 
 impl RowReader {
@@ -52,47 +43,22 @@ impl RowReader {
 
     fn start(path: &Path, mut options: ReadOptions) -> Result<Self, Fault> {
         let (encoding, position) = (Chosen::default(), Position::default());
-        let input = Input::open(path, &position)?;
-        let zipped = input.zipped;
-        let (format, mut header) = if input.is_parquet() {
-            let in_place = can_reopen(path) && !zipped;
-            let file = if in_place {
-                File::open(path)?
-            } else {
-                spool(input.stream)?
-            };
-            let (parquet, header) = Parquet::open(file)?;
-            (Format::Parquet(parquet), header)
-        } else {
-            let (lines, text) =
-                first_lines(Box::new(Text::new(input, &options, encoding.clone())?));
-            if is_json_lines(&lines)? {
-                let (keys, text): (_, Stream) = if can_reopen(path) {
-                    let keys = Keys::find(text)?;
-                    let again = Input::open(path, &position)?;
-                    (
-                        keys,
-                        Box::new(Text::new(again, &options, encoding.clone())?),
-                    )
-                } else {
-                    let mut copy = spool(text)?;
-                    let keys = Keys::find(Box::new(copy.try_clone()?))?;
-                    copy.rewind()?;
-                    (keys, Box::new(copy))
-                };
-                // These go first, so that the user's types win.
-                let numbers = keys.scientific().map(|name| (name.clone(), Type::Number));
-                options.interpretation.types.splice(..0, numbers);
-                (Format::JsonLines(JsonLines::new(text, &keys)), keys.names)
-            } else {
-                let (file, header) = Delimited::open(&lines, text, &options)?;
-                (Format::Delimited(Box::new(file)), header)
-            }
+        let mut opening = Opening {
+            path,
+            options: &mut options,
+            encoding: &encoding,
+            position: &position,
+            packing: None,
         };
-        let cells = &mut options.interpretation;
-        match &format {
-            Format::Delimited(file) => cells.point_in_doubt = file.delimiter() != ',',
-            _ => cells.spelling.decimal = cells.spelling.decimal.or(Some(DecimalMark::Point)),
+        let ((mut format, mut header), packing) = (opening.open()?, opening.packing);
+        if header.is_empty() {
+            if format.read(&mut Row::default())? {
+                return Err(Cause::Empty.into());
+            }
+            // An empty array has no columns of its own.
+            header = options.earlier_header.clone();
+            header.resize(header.len().max(1), String::new());
+            options.no_header = true;
         }
         for (index, name) in header.iter_mut().enumerate() {
             *name = match name.trim_start_matches('\u{feff}').trim() {
@@ -100,12 +66,16 @@ impl RowReader {
                 name => name.into(),
             };
         }
+        let names: Vec<_> = header.iter().map(String::as_str).collect();
+        let is_text = matches!(format, Format::Delimited(_) | Format::Workbook(..));
         Ok(Self {
+            explode: Explode::new(&names, &options, is_text.then_some(";"))?,
+            has_rows: false,
             path: path.into(),
             options,
             header,
             format,
-            zipped,
+            packing,
             encoding,
             position,
             row: Row::default(),
@@ -117,6 +87,16 @@ impl RowReader {
         self.header.iter().map(String::as_str).collect()
     }
 
+    /// Whether the file itself names its columns.
+    pub fn has_header(&self) -> bool {
+        !self.options.no_header
+    }
+
+    /// What was given or found of how the file is laid out, for [`ReadOptions::recall`].
+    pub fn settings(&self) -> BTreeMap<String, String> {
+        self.options.settings()
+    }
+
     /// What the options and the format say about the cells.
     pub fn interpretation(&self) -> &Interpretation {
         &self.options.interpretation
@@ -124,28 +104,32 @@ impl RowReader {
 
     /// The next row, or `None` at the end.
     pub fn next_row(&mut self) -> Result<Option<&Row>, ReadError> {
-        let found = match &mut self.format {
-            Format::Delimited(file) => file.read(&mut self.row),
-            Format::JsonLines(file) => file.read(&mut self.row),
-            Format::Parquet(file) => file.read(&mut self.row),
+        let found = match &mut self.explode {
+            Some(explode) => explode.read(&mut self.row, |row| self.format.read(row)),
+            None => self.format.read(&mut self.row),
         };
+        self.has_rows |= matches!(found, Ok(true));
         match found {
             Ok(found) => Ok(found.then_some(&self.row)),
-            Err(cause) => Err(ReadError::new(&self.path, Fault(self.place(), cause))),
+            Err(cause) => Err(ReadError::new(
+                &self.path,
+                Fault(self.format.place(), cause),
+            )),
         }
     }
 
-    /// Reads all rows into memory.
-    pub fn read_table(&mut self) -> Result<Table, ReadError> {
+    /// Reads all rows into memory, and gives the builder's warnings too.
+    pub fn read_table(&mut self) -> Result<(Table, Vec<String>), ReadError> {
         let mut builder = self.builder()?;
         let mut shards = Vec::new();
         while let Some(row) = self.next_row()? {
             let shard = builder.push(row.cells());
             shards.extend(shard.map_err(|cause| self.blame(cause))?.map(Arc::new));
         }
+        let warnings = builder.warnings();
         let (schema, last) = builder.finish().map_err(|cause| self.blame(cause))?;
         shards.extend(last.map(Arc::new));
-        Ok(Table { schema, shards })
+        Ok((Table { schema, shards }, warnings))
     }
 
     /// A builder for this file's rows.
@@ -161,14 +145,15 @@ impl RowReader {
 
     /// How much of the file has been read, if it is read from start to end.
     pub fn bytes_read(&self) -> Option<u64> {
-        (!matches!(self.format, Format::Parquet(_))).then(|| self.position.get())
+        matches!(self.format, Format::Delimited(_) | Format::JsonLines(_))
+            .then(|| self.position.get())
     }
 
     /// Adds the file's name to a fault, and the latest row's place unless a whole column is at fault.
     pub fn blame(&self, cause: BuildError) -> ReadError {
         let place = match cause {
             BuildError::AmbiguousDates { .. } | BuildError::AmbiguousNumbers { .. } => None,
-            _ => self.place(),
+            _ => self.format.place(),
         };
         ReadError::new(&self.path, Fault(place, cause.into()))
     }
@@ -179,20 +164,20 @@ impl RowReader {
             .encoding
             .get()
             .map_or("UTF-8", |encoding| encoding.name());
-        let format = match &self.format {
-            Format::Delimited(file) => format!("{encoding} {}", file.describe()),
-            Format::JsonLines(_) => format!("{encoding} JSON Lines"),
-            Format::Parquet(_) => "Parquet".into(),
-        };
-        format!("{}{format}", if self.zipped { "gzipped " } else { "" })
+        let words = self
+            .packing
+            .into_iter()
+            .map(String::from)
+            .chain([self.format.describe(encoding)]);
+        words.collect::<Vec<_>>().join(" ")
     }
 
     /// The guesses made so far that the user should know of.
     pub fn warnings(&self) -> Vec<String> {
-        let mut warnings = match &self.format {
-            Format::Delimited(file) => file.warnings(),
-            _ => Vec::new(),
-        };
+        let mut warnings = self.format.warnings();
+        if !self.has_rows {
+            warnings.push("the file has no rows; if it is a download, that may have failed".into());
+        }
         let named = self.options.encoding.is_some() || self.options.earlier_encoding.is_some();
         if !named && self.encoding.get() == Some(&WINDOWS_1252) {
             warnings.push(
@@ -201,13 +186,5 @@ impl RowReader {
             );
         }
         warnings
-    }
-
-    fn place(&self) -> Option<Place> {
-        match &self.format {
-            Format::Delimited(file) => Some(Place::Line(file.line())),
-            Format::JsonLines(file) => (file.line() > 0).then(|| Place::Line(file.line())),
-            Format::Parquet(file) => (file.row_number() > 0).then(|| Place::Row(file.row_number())),
-        }
     }
 }

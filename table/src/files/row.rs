@@ -17,6 +17,10 @@ impl Row {
         })
     }
 
+    pub(crate) fn first(&self) -> &str {
+        self.cells().next().unwrap_or_default()
+    }
+
     pub(crate) fn width(&self) -> usize {
         self.ends.len()
     }
@@ -27,9 +31,9 @@ impl Row {
         self.ends.partition_point(|&end| end < filled) + usize::from(filled > 0)
     }
 
-    /// Whether it holds only spaces, or the mark with which DOS ends a file.
+    /// Whether it holds only spaces.
     pub(crate) fn is_blank(&self) -> bool {
-        matches!(self.text.trim(), "" | "\u{1a}")
+        self.text.trim().is_empty()
     }
 
     pub(crate) fn push(&mut self, cell: &str) {

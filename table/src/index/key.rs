@@ -7,10 +7,12 @@ use crate::builder::find_column;
 
 /// A key that names no column.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{0:?} is no key for an index: give a column of the table, or lower(COLUMN)")]
+#[error(
+    "{0:?} is no key for an index: give a column of the table, or lower(COLUMN), loose(COLUMN) or domain(COLUMN)"
+)]
 pub struct KeyError(String);
 
-/// The key that `COLUMN` or `lower(COLUMN)` names. A column may be in double quotes, and its case
+/// The key that `COLUMN` or `FUNCTION(COLUMN)` names. A column may be in double quotes, and its case
 /// matters only where it tells two apart.
 pub fn find_key(header: &[&str], text: &str) -> Result<IndexKey, KeyError> {
     let column = |name: &str, case| {

@@ -66,7 +66,7 @@ impl SegmentBuilder {
         shard: &Shard,
         from: u64,
     ) -> io::Result<()> {
-        let (condition, mut bytes) = (Condition::on_key(key), Vec::new());
+        let (condition, mut bytes) = (Condition::on_key(schema, key), Vec::new());
         for row in from.saturating_sub(shard.first_row()) as usize..shard.rows() {
             let Some(found) = condition.key(schema, shard.cell(row, key.column)) else {
                 continue;

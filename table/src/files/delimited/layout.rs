@@ -1,185 +1,198 @@
-//! Finds a file's delimiter and header from its first lines.
+//! Finds a file's comments, titles and header from its first lines.
 
-use std::cmp::Reverse;
-use std::collections::BTreeMap;
-
-use hushql_common::schema::MAX_COLUMNS;
-
-use super::records::Records;
+use super::comments::{Comments, MARKS, Rows, is_prose};
+use super::dialect::{self, declared_delimiter};
+use super::header::{Judgement, are_names, judge};
+use super::records::Dialect;
+use super::sample::Sample;
+use super::shape::Shape;
+use crate::builder::find_column;
 use crate::files::error::Cause;
+use crate::files::options::Delimiter;
 use crate::files::{ReadOptions, Row};
 
-const DELIMITERS: [u8; 4] = *b",;\t|";
-
 pub(super) struct Layout {
-    pub(super) delimiter: u8,
-    /// The header is the first row that starts on this line or later.
-    pub(super) header_line: u64,
-    pub(super) has_title: bool,
+    pub dialect: Dialect,
+    /// The header, or else the first row, is the first that starts on this line or later.
+    pub first_line: u64,
+    pub header: Header,
+    pub has_title: bool,
+    /// Whether the header may be an entry.
+    pub is_doubtful: bool,
     /// Where the rows end in cells that are always empty: the cells before those, and in all.
-    pub(super) padding: Option<(usize, usize)>,
+    pub padding: Option<(usize, usize)>,
 }
 
-/// The first rows, as one delimiter splits them.
-struct Sample {
-    delimiter: u8,
-    /// Each with its line.
-    rows: Vec<(u64, Row)>,
-    /// The commonest number of cells.
-    width: usize,
-    /// The rows that have it.
-    votes: usize,
+pub(super) enum Header {
+    First,
+    /// It is the comment on this line.
+    Commented(u64, Row),
+    /// The rows have this many cells.
+    Missing(usize),
 }
 
 impl Layout {
-    pub(super) fn find(lines: &[u8], options: &ReadOptions) -> Result<Self, Cause> {
-        let declared = declared_delimiter(lines);
+    pub fn find(lines: &[u8], options: &ReadOptions) -> Result<Self, Cause> {
         let first_line = options
             .header_line
             .unwrap_or(1)
-            .max(1 + u64::from(declared.is_some()));
-        let split = |delimiter| Sample::new(lines, delimiter, first_line);
-        let sample = match options.delimiter.or(declared) {
-            Some(given) if given.is_ascii() && !"\"\r\n".contains(given) => split(given as u8),
-            Some(given) => return Err(Cause::Delimiter(given)),
-            None => likeliest(DELIMITERS.map(split), options.header_line.is_some())?,
+            .max(1 + u64::from(declared_delimiter(lines).is_some()));
+        let text = String::from_utf8_lossy(lines).replace("\r\n", "\n");
+        let numbered = (1..)
+            .zip(text.split(['\n', '\r']).map(str::trim_start))
+            .skip(first_line as usize - 1);
+        let numbered: Vec<(u64, &str)> = numbered.filter(|(_, line)| !line.is_empty()).collect();
+        let unmarked = dialect::find(lines, first_line, options)?;
+        let top = unmarked.rows.first().map_or(u64::MAX, |&(line, _)| line);
+        let leading = &numbered[..numbered.partition_point(|&(line, _)| line < top)];
+        let marked = marked_header(&unmarked, leading, options);
+        let mut dialect = unmarked.dialect.clone();
+        if let Comments::Guessed(rows) = &mut dialect.comments {
+            let is_comment = |&(line, text): &(u64, &str)| {
+                text.starts_with(MARKS)
+                    && marked.as_ref().is_none_or(|(header, _)| *header != line)
+                    && (line < top
+                        || is_prose(text) && unmarked.dialect.split(text).width() != unmarked.width)
+                    && (is_prose(text) || !text.starts_with(';'))
+            };
+            *rows = rows_of(
+                &unmarked,
+                marked.as_ref().map(|(_, row)| row),
+                numbered.iter().any(is_comment),
+            );
+        }
+        // What is above the first line with no mark is a comment, unless there is no such line.
+        let start = match &marked {
+            Some((line, _)) => line + 1,
+            None if top == u64::MAX => first_line,
+            None => top,
         };
+        let sample = Sample::new(lines, dialect, start);
         let detects = options.header_line.is_none();
-        let titles = if detects { sample.titles() } else { 0 };
+        let titles = if detects && marked.is_none() && !options.no_header {
+            sample.titles()
+        } else {
+            0
+        };
         let rows = &sample.rows[titles..];
-        let filled = rows
+        let widest = rows
             .iter()
             .map(|(_, row)| row.filled_width())
             .max()
             .unwrap_or(0);
-        let header_width = rows.first().map_or(0, |(_, header)| header.width());
+        let judgement = match rows.split_first() {
+            Some(((_, first), _)) if is_earlier_header(first, options) => Judgement::Header,
+            _ if options.no_header => Judgement::Data,
+            None if detects && !numbered.iter().all(|(_, line)| !line.starts_with(MARKS)) => {
+                Judgement::Data
+            }
+            Some(((_, first), body)) if detects && titles == 0 => judge(first, body),
+            _ => Judgement::Header,
+        };
+        let (header, is_doubtful) = match (marked, judgement) {
+            (Some((line, row)), judgement) => (
+                Header::Commented(line, row),
+                judgement != Judgement::Data && line > numbered[0].0 && detects,
+            ),
+            (None, Judgement::Data) => (Header::Missing(widest.max(sample.width).max(1)), false),
+            (None, judgement) => (Header::First, judgement == Judgement::Open),
+        };
+        let header_width = match &header {
+            Header::First => rows.first().map_or(0, |(_, header)| header.width()),
+            Header::Commented(_, row) => row.width(),
+            Header::Missing(width) => *width,
+        };
         // Naming the header's line keeps all its columns, in case one fills up further down.
-        let kept = if detects { filled } else { header_width };
+        let kept = if detects && matches!(header, Header::First) {
+            widest
+        } else {
+            header_width
+        };
         let padded = sample.width.max(header_width);
         Ok(Self {
-            delimiter: sample.delimiter,
-            header_line: rows.first().map_or(first_line, |&(line, _)| line),
+            first_line: rows.first().map_or(start, |&(line, _)| line),
+            header,
             has_title: titles > 0,
-            padding: (filled <= header_width && kept < padded && kept > 0)
+            is_doubtful,
+            padding: (widest <= header_width && kept < padded && kept > 0)
                 .then_some((kept, padded)),
+            dialect: sample.dialect,
         })
     }
 }
 
-/// Excel's `sep=;` line.
-fn declared_delimiter(lines: &[u8]) -> Option<char> {
-    let line = lines.split(|byte| b"\r\n".contains(byte)).next()?;
-    let line = line.strip_prefix(b"\"").unwrap_or(line);
-    let (word, rest) = line.split_at_checked(4)?;
-    let (&delimiter, rest) = rest.split_first()?;
-    let alone = rest
-        .iter()
-        .all(|byte| *byte == delimiter || b"\" ".contains(byte));
-    (word.eq_ignore_ascii_case(b"sep=") && alone && !delimiter.is_ascii_alphanumeric())
-        .then_some(delimiter.into())
+fn is_earlier_header(row: &Row, options: &ReadOptions) -> bool {
+    let names: Vec<_> = options.earlier_header.iter().map(String::as_str).collect();
+    !names.is_empty()
+        && row
+            .cells()
+            .enumerate()
+            .all(|(at, cell)| cell.trim().is_empty() || find_column(&names, cell) == Some(at))
 }
 
-/// The delimiter that gives the most rows of one width. `samples` are in [`DELIMITERS`]' order.
-fn likeliest(mut samples: [Sample; 4], header_is_first: bool) -> Result<Sample, Cause> {
-    if samples[0].is_one_column_of_decimals() {
-        let [_, semicolons, ..] = samples;
-        return Ok(semicolons);
-    }
-    let score = |sample: &Sample| {
-        let header = sample
-            .rows
-            .get(if header_is_first { 0 } else { sample.titles() });
-        let splits_header = header.is_some_and(|(_, header)| header.width() > 1);
-        let counts = sample.width > 1 && (splits_header || !header_is_first);
-        (splits_header, if counts { sample.votes } else { 0 })
+/// The header, if it is among the lines above the sample's rows, which all start with a mark.
+fn marked_header(
+    sample: &Sample,
+    leading: &[(u64, &str)],
+    options: &ReadOptions,
+) -> Option<(u64, Row)> {
+    let is_mark = |c: char| !c.is_alphanumeric() && c != '"';
+    let names = |&(line, text): &(u64, &str)| {
+        let text = match &sample.dialect.comments {
+            Comments::Given(mark) => text.strip_prefix(mark)?,
+            // `#` and `#id` are names themselves.
+            _ if !is_prose(text) && line == leading[0].0 => text,
+            _ => text.strip_prefix(MARKS)?.trim_start_matches('#'),
+        };
+        Some((line, sample.dialect.split(text.trim_start_matches(' '))))
     };
-    samples.sort_by_cached_key(|sample| Reverse(score(sample)));
-    let [best, second, ..] = samples;
-    if score(&best) == score(&second) && score(&best).0 && score(&best).1 > 0 {
-        return Err(Cause::AmbiguousDelimiter(
-            best.delimiter.into(),
-            second.delimiter.into(),
-        ));
+    if options.no_header || matches!(sample.dialect.comments, Comments::None) {
+        return None;
+    } else if options.header_line.is_some() {
+        return names(leading.first()?);
     }
-    Ok(best)
-}
-
-impl Sample {
-    fn new(lines: &[u8], delimiter: u8, first_line: u64) -> Self {
-        let mut records = Records::new(lines, delimiter);
-        let (mut rows, mut row) = (Vec::new(), Row::default());
-        // A fault is met again, and reported, when the rows are read in earnest.
-        let mut more = records.skip_to(first_line).is_ok();
-        while more {
-            more = matches!(records.read(&mut row), Ok(true));
-            if more || row.width() == MAX_COLUMNS {
-                rows.push((records.line(), row.clone()));
-            }
-        }
-        let mut tally = BTreeMap::new();
-        for (_, row) in &rows {
-            *tally.entry(row.width()).or_insert(0) += 1;
-        }
-        let (width, votes) = tally
-            .into_iter()
-            .max_by_key(|&(_, votes)| votes)
-            .unwrap_or((0, 0));
-        Self {
-            delimiter,
-            rows,
-            width,
-            votes,
-        }
-    }
-
-    /// The number of rows above the header. In doubt it is none, so that a header with too few
-    /// cells is reported and not skipped.
-    fn titles(&self) -> usize {
-        let usual = self
-            .rows
-            .iter()
-            .filter(|(_, row)| row.width() == self.width);
-        let filled = usual.map(|(_, row)| row.filled_width()).max().unwrap_or(0);
-        let is_header = |row: &Row| row.width() >= filled && 2 * row.filled_width() > filled.max(2);
-        let Some(count @ 1..) = self.rows.iter().position(|(_, row)| is_header(row)) else {
-            return 0;
-        };
-        let (titles, (line, header)) = (&self.rows[..count], &self.rows[count]);
-        let has_values = |row: &Row| row.cells().any(is_value);
-        let set_apart = titles[count - 1].0 + 1 < *line && !header.cells().take(1).any(is_value);
-        let heads_values = self.rows[count + 1..]
-            .iter()
-            .any(|(_, row)| has_values(row));
-        let is_title = |(_, title): &(u64, Row)| {
-            let is_phrase = title.cells().take(1).any(|cell| cell.trim().contains(' '));
-            let is_prose = title
+    let last = leading
+        .iter()
+        .rfind(|(_, text)| !text.chars().all(is_mark))?;
+    let (line, row) = names(last)?;
+    let (is_alone, is_spaced) = (leading.len() == 1 && !is_prose(last.1), |cell: &str| {
+        cell.starts_with(' ')
+    });
+    let Some(((_, first), body)) = sample.rows.split_first() else {
+        return Some(names(&leading[0])?)
+            .filter(|(_, row)| row.width() > 1 && !is_prose(leading[0].1));
+    };
+    let is_prose = row.cells().any(is_spaced) && !first.cells().any(is_spaced);
+    let fits = row.width() == sample.width
+        && row.width() > 1
+        && matches!(sample.dialect.delimiter, Delimiter::Char(delimiter) if !last.1.starts_with(delimiter))
+        && (is_alone && !last.1.contains([':', '='])
+            || are_names(&row)
+                && (!is_prose || row.cells().all(|cell| !cell.trim().contains(' '))));
+    let is_needed = is_earlier_header(&row, options)
+        || body.is_empty() && is_alone
+        || judge(first, body) != Judgement::Header
+        || body.is_empty()
+            && first
                 .cells()
-                .skip(1)
-                .all(|cell| cell.is_empty() || cell.starts_with(' '));
-            let is_short = 2 * title.filled_width() <= filled;
-            (is_phrase && is_prose) || (heads_values && is_short)
-        };
-        let is_sure = set_apart || (!has_values(header) && titles.iter().all(is_title));
-        if is_sure { count } else { 0 }
-    }
-
-    /// Whether commas split nothing but numbers like `1,5`, under a header of one cell.
-    fn is_one_column_of_decimals(&self) -> bool {
-        let is_digits = |cell: &str| {
-            cell.trim()
-                .bytes()
-                .all(|byte| b"0123456789-.".contains(&byte))
-        };
-        let is_decimal = |(_, row): &(u64, Row)| row.width() <= 2 && row.cells().all(is_digits);
-        self.rows.split_first().is_some_and(|((_, header), rows)| {
-            header.width() == 1
-                && !header.cells().any(|name| name.contains(['\t', '|']))
-                && rows.iter().all(is_decimal)
-        })
-    }
+                .any(|cell| Shape::of(cell).is_some_and(|shape| shape != Shape::Words));
+    (fits && is_needed).then_some((line, row))
 }
 
-/// Whether a cell looks more like a number or a date than like a column's name.
-fn is_value(cell: &str) -> bool {
-    cell.contains(|c: char| c.is_ascii_digit()) && !cell.contains(char::is_alphabetic)
+fn rows_of(sample: &Sample, header: Option<&Row>, have_comments: bool) -> Rows {
+    // The first may be a header.
+    let is_entry =
+        |(_, row): &(u64, Row)| Shape::of(row.first()).is_some_and(|shape| shape <= Shape::Host);
+    let starts_with_entry = sample.rows.first().is_some_and(is_entry);
+    let body = sample
+        .rows
+        .iter()
+        .skip((header.is_none() && !starts_with_entry).into());
+    let width = header.map_or(sample.width, Row::width);
+    Rows {
+        width,
+        first: Shape::of_most(body.map(|(_, row)| row.first())),
+        have_comments,
+        are_entries: width == 1 || have_comments || starts_with_entry,
+    }
 }

@@ -21,9 +21,6 @@ impl Meaning {
     /// Fails with a name for what the column holds.
     pub(super) fn of(column: &ColumnDescriptor) -> Result<Self, &'static str> {
         use ConvertedType as Old;
-        if column.max_rep_level() > 0 {
-            return Err("lists or maps");
-        }
         let places = |unit: &TimeUnit| match unit {
             TimeUnit::MILLIS => 3,
             TimeUnit::MICROS => 6,

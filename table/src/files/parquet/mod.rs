@@ -2,12 +2,10 @@
 
 mod cell;
 
-use std::cell::Cell;
 use std::fs::File;
-use std::panic::{self, AssertUnwindSafe};
-use std::sync::Once;
 
 use hushql_common::schema::{MAX_COLUMNS, MAX_ROW_BYTES, SchemaError};
+use parquet::basic::Type as PhysicalType;
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::DataType;
 use parquet::errors::ParquetError;
@@ -16,14 +14,29 @@ use parquet::file::reader::{FileReader, SerializedFileReader};
 use self::cell::Meaning;
 use crate::files::Row;
 use crate::files::error::Cause;
+use crate::files::panics::without_panic;
+
+/// The names that writers give to the levels between a list and its values.
+const LIST_LEVELS: [&str; 7] = [
+    "list",
+    "element",
+    "item",
+    "array",
+    "bag",
+    "array_element",
+    "key_value",
+];
+
+const SORT: &str = "Parquet file";
 
 /// The cells that are held at once, over all columns.
 const BATCH_CELLS: usize = 1024;
 
 pub(crate) struct Parquet {
     file: SerializedFileReader<File>,
-    /// Each column's meaning, and the definition level of its values that are not NULL.
-    columns: Vec<(Meaning, i16)>,
+    /// Each column's meaning, the definition level of its values that are not NULL, and whether
+    /// it is within a list.
+    columns: Vec<(Meaning, i16, bool)>,
     next_group: usize,
     readers: Vec<ColumnReader>,
     left_in_group: usize,
@@ -35,18 +48,24 @@ pub(crate) struct Parquet {
 impl Parquet {
     /// Returns the columns' names too. A field of a struct is called `struct.field`.
     pub(crate) fn open(file: File) -> Result<(Self, Vec<String>), Cause> {
-        let file = without_panic(|| Ok(SerializedFileReader::new(file)?))?;
+        let file = without_panic(SORT, || Ok(SerializedFileReader::new(file)?))?;
         let leaves = file.metadata().file_metadata().schema_descr().columns();
         if leaves.len() > MAX_COLUMNS {
             return Err(Cause::TooManyCells);
         }
         let (mut names, mut columns) = (Vec::new(), Vec::new());
         for leaf in leaves {
-            let name = leaf.path().string();
+            let is_list = leaf.max_rep_level() > 0;
+            let mut parts = leaf.path().parts().to_vec();
+            if is_list {
+                let own = parts.split_off(1).into_iter();
+                parts.extend(own.filter(|part| !LIST_LEVELS.contains(&&**part)));
+            }
+            let name = parts.join(".");
             let meaning =
                 Meaning::of(leaf).map_err(|what| Cause::ParquetType(name.clone(), what))?;
             names.push(name);
-            columns.push((meaning, leaf.max_def_level()));
+            columns.push((meaning, leaf.max_def_level(), is_list));
         }
         let parquet = Self {
             file,
@@ -63,7 +82,7 @@ impl Parquet {
     pub(crate) fn read(&mut self, row: &mut Row) -> Result<bool, Cause> {
         self.row_number += 1;
         let used_up = self.batch.first().is_none_or(|cells| cells.len() == 0);
-        if used_up && !without_panic(|| self.read_batch())? {
+        if used_up && !without_panic(SORT, || self.read_batch())? {
             return Ok(false);
         }
         row.resize(0);
@@ -71,6 +90,21 @@ impl Parquet {
             row.push(&cells.next().unwrap_or_default());
         }
         Ok(true)
+    }
+
+    /// The places of the columns of strings.
+    pub(crate) fn strings(&self) -> Vec<usize> {
+        let leaves = self
+            .file
+            .metadata()
+            .file_metadata()
+            .schema_descr()
+            .columns();
+        let is_string = |&at: &usize| {
+            leaves[at].physical_type() == PhysicalType::BYTE_ARRAY
+                && matches!(self.columns[at].0, Meaning::Plain)
+        };
+        (0..leaves.len()).filter(is_string).collect()
     }
 
     pub(crate) fn row_number(&self) -> u64 {
@@ -86,7 +120,7 @@ impl Parquet {
             let readers = (0..self.columns.len()).map(|index| group.get_column_reader(index));
             self.readers = readers.collect::<Result<_, _>>()?;
             self.left_in_group = usize::try_from(group.metadata().num_rows())
-                .map_err(|_| Cause::Parquet("a number of rows is negative".into()))?;
+                .map_err(|_| Cause::Damaged(SORT, "a number of rows is negative".into()))?;
             self.next_group += 1;
         }
         let rows = self
@@ -94,12 +128,20 @@ impl Parquet {
             .min(BATCH_CELLS.div_ceil(self.columns.len()));
         self.left_in_group -= rows;
         self.batch.clear();
-        for (reader, &(meaning, defined)) in self.readers.iter_mut().zip(&self.columns) {
-            let batch = Batch { rows, defined };
+        for (reader, &(meaning, defined, is_list)) in self.readers.iter_mut().zip(&self.columns) {
+            let batch = Batch {
+                rows,
+                defined,
+                is_list,
+            };
             let cells = match reader {
                 ColumnReader::BoolColumnReader(reader) => batch.read(reader, bool::to_string),
-                ColumnReader::FloatColumnReader(reader) => batch.read(reader, f32::to_string),
-                ColumnReader::DoubleColumnReader(reader) => batch.read(reader, f64::to_string),
+                ColumnReader::FloatColumnReader(reader) => {
+                    batch.read(reader, |value| float(value, value.is_nan()))
+                }
+                ColumnReader::DoubleColumnReader(reader) => {
+                    batch.read(reader, |value| float(value, value.is_nan()))
+                }
                 ColumnReader::Int32ColumnReader(reader) => {
                     batch.read(reader, |&value| meaning.int32(value))
                 }
@@ -125,6 +167,7 @@ impl Parquet {
 struct Batch {
     rows: usize,
     defined: i16,
+    is_list: bool,
 }
 
 impl Batch {
@@ -133,14 +176,19 @@ impl Batch {
         reader: &mut ColumnReaderImpl<T>,
         spell: impl Fn(&T::T) -> String,
     ) -> Result<Vec<String>, Cause> {
-        let (mut levels, mut values) = (Vec::new(), Vec::new());
-        let (rows, ..) = reader.read_records(self.rows, Some(&mut levels), None, &mut values)?;
-        let ends_early = || Cause::Parquet("a column ends before the others".into());
+        let (mut levels, mut repeats, mut values) = (Vec::new(), Vec::new(), Vec::new());
+        let (rows, ..) = reader.read_records(
+            self.rows,
+            Some(&mut levels),
+            Some(&mut repeats),
+            &mut values,
+        )?;
+        let ends_early = || Cause::Damaged(SORT, "a column ends before the others".into());
         if rows != self.rows {
             return Err(ends_early());
         }
         // A column that cannot be NULL has no levels.
-        levels.resize(rows, self.defined);
+        levels.resize(rows.max(levels.len()), self.defined);
         let mut values = values.iter();
         let cell = |&level: &i16| {
             if level < self.defined {
@@ -152,30 +200,38 @@ impl Batch {
             }
             Ok(cell)
         };
-        levels.iter().map(cell).collect()
+        let cells = levels.iter().map(cell).collect::<Result<Vec<_>, _>>()?;
+        if !self.is_list {
+            return Ok(cells);
+        }
+        // A repetition level of zero starts a row. Lists within lists are flattened.
+        let mut cells = cells.into_iter();
+        let array = |row: &[i16]| {
+            let values: Vec<_> = cells
+                .by_ref()
+                .take(row.len())
+                .filter(|cell| !cell.is_empty())
+                .collect();
+            match values.is_empty() {
+                true => String::new(),
+                false => serde_json::Value::from(values).to_string(),
+            }
+        };
+        Ok(repeats.chunk_by(|_, &next| next > 0).map(array).collect())
+    }
+}
+
+/// Data frames write a missing number as NaN.
+fn float(value: impl ToString, is_nan: bool) -> String {
+    if is_nan {
+        String::new()
+    } else {
+        value.to_string()
     }
 }
 
 impl From<ParquetError> for Cause {
     fn from(error: ParquetError) -> Self {
-        Self::Parquet(error.to_string().replace("Parquet error: ", ""))
+        Cause::Damaged(SORT, error.to_string().replace("Parquet error: ", ""))
     }
-}
-
-/// The `parquet` crate panics on some damaged files. This makes that an error, and prints nothing.
-fn without_panic<T>(read: impl FnOnce() -> Result<T, Cause>) -> Result<T, Cause> {
-    thread_local!(static READING: Cell<bool> = const { Cell::new(false) });
-    static HOOK: Once = Once::new();
-    HOOK.call_once(|| {
-        let report = panic::take_hook();
-        panic::set_hook(Box::new(move |panic| {
-            if !READING.get() {
-                report(panic);
-            }
-        }));
-    });
-    READING.set(true);
-    let outcome = panic::catch_unwind(AssertUnwindSafe(read));
-    READING.set(false);
-    outcome.unwrap_or_else(|_| Err(Cause::Parquet("its parts contradict each other".into())))
 }

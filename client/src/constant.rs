@@ -5,23 +5,38 @@ use std::fmt;
 use hushql_common::schema::Kind;
 use hushql_common::value::normalise;
 
-/// A constant as it was typed, or `None` for NULL. Quotes make no difference: the column decides
-/// whether it is text, a number or a date.
+/// A constant as it was typed, or `None` for NULL. The column decides whether it is text, a number
+/// or a date.
 #[derive(Clone)]
-pub(super) struct Constant(pub(super) Option<String>);
+pub(crate) struct Constant(pub(crate) Option<String>, pub(crate) Literal);
+
+/// How the SQL gave a constant. It is part of the query's shape.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Literal {
+    Text,
+    Number,
+    Moment,
+    Boolean,
+}
 
 impl Constant {
-    pub(super) fn is_null(&self) -> bool {
+    pub(crate) const NULL: Self = Self(None, Literal::Text);
+
+    pub(crate) fn text(text: String) -> Self {
+        Self(Some(text), Literal::Text)
+    }
+
+    pub(crate) fn is_null(&self) -> bool {
         self.0.is_none()
     }
 
     /// With `i` for each `İ` that was lowered to `i` and a dot.
-    pub(super) fn without_lowered_dots(self) -> Self {
-        Self(self.0.map(|text| text.replace("i\u{307}", "i")))
+    pub(crate) fn without_lowered_dots(self) -> Self {
+        Self(self.0.map(|text| text.replace("i\u{307}", "i")), self.1)
     }
 
     /// The spelling that a column of this kind reads, or why the constant is not of that kind.
-    pub(super) fn spelling(&self, kind: Kind) -> Result<String, &'static str> {
+    pub(crate) fn spelling(&self, kind: Kind) -> Result<String, &'static str> {
         let text = normalise(self.0.as_deref().unwrap_or_default());
         match kind {
             Kind::Text => Ok(text.into_owned()),
@@ -40,7 +55,7 @@ impl Constant {
     }
 
     /// The start of a normalised cell. Spaces at its end count, since a cell goes on after them.
-    pub(super) fn prefix(&self) -> String {
+    pub(crate) fn prefix(&self) -> String {
         let text = self.0.as_deref().unwrap_or_default();
         // Trimming it to nothing would match every cell.
         if text.trim().is_empty() {

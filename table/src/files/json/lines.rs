@@ -16,7 +16,7 @@ use crate::files::error::{Cause, Fault};
 use crate::files::input::Stream;
 
 /// Room for the longest row and header, with every byte escaped.
-const MAX_LINE_BYTES: usize = 16 * MAX_ROW_BYTES;
+pub(super) const MAX_LINE_BYTES: usize = 16 * MAX_ROW_BYTES;
 
 /// The keys of all lines, in the order in which they first appear.
 #[derive(Default)]
@@ -30,6 +30,7 @@ pub(crate) struct Keys {
 struct Content {
     has_exponent: bool,
     has_other_than_numbers: bool,
+    has_other_than_strings: bool,
 }
 
 pub(crate) struct JsonLines {
@@ -43,26 +44,11 @@ struct Lines {
     number: u64,
 }
 
-/// Whether text with this start is JSON Lines. Other JSON is refused.
-pub(crate) fn is_json_lines(start: &[u8]) -> Result<bool, Cause> {
-    let mut marks = start.iter().filter(|byte| !byte.is_ascii_whitespace());
-    match (marks.next(), marks.next()) {
-        (Some(b'{'), Some(b'"' | b'}')) => Ok(true),
-        (Some(b'['), Some(b'{')) => Err(Cause::Unsupported(
-            "a JSON array; put each object on a line of its own, as `jq -c '.[]'` does",
-        )),
-        _ => Ok(false),
-    }
-}
-
 impl Keys {
     pub(crate) fn find(text: Stream) -> Result<Self, Fault> {
         let (mut keys, mut lines) = (Self::default(), Lines::new(text));
         keys.add_all(&mut lines)
             .map_err(|cause| cause.on_line(lines.number))?;
-        if keys.names.is_empty() {
-            return Err(Cause::Empty.into());
-        }
         Ok(keys)
     }
 
@@ -74,11 +60,20 @@ impl Keys {
             .map(|(name, _)| name)
     }
 
+    /// The places of the columns of strings, or of arrays of them.
+    pub(crate) fn strings(&self) -> Vec<usize> {
+        (0..self.contents.len())
+            .filter(|&at| !self.contents[at].has_other_than_strings)
+            .collect()
+    }
+
     fn add_all(&mut self, lines: &mut Lines) -> Result<(), Cause> {
         while let Some(members) = lines.next_object()? {
             for (key, value) in members {
                 let place = self.place(&normalise(&key))?;
                 let content = &mut self.contents[place];
+                let first = value.get().trim_start_matches(['[', ' ']);
+                content.has_other_than_strings |= !first.starts_with(['"', 'n', ']']);
                 match value.get().as_bytes() {
                     b"null" => {}
                     [b'-' | b'0'..=b'9', ..] => {

@@ -1,3 +1,6 @@
+mod containers;
+mod lists;
+
 use std::io::Write;
 
 use crate::builder::Type;
@@ -10,7 +13,7 @@ use super::*;
 
 const TOWNS: &str = "town,code,note\nZürich,8001,lake\nGenève,1201,\nBern,3001,bears\n";
 /// Three rows in two row groups, written by pyarrow with a different codec for each column.
-const PARQUET: &[u8] = include_bytes!("../../samples/types.parquet");
+const PARQUET: &[u8] = include_bytes!("../../../samples/types.parquet");
 
 fn options() -> ReadOptions {
     ReadOptions::default()
@@ -26,6 +29,19 @@ fn read_with(content: impl AsRef<[u8]>, options: &ReadOptions) -> Result<Table, 
 #[track_caller]
 fn read(content: impl AsRef<[u8]>) -> Table {
     read_with(content, &options()).unwrap()
+}
+
+/// The table's lines, and all that the user is warned of.
+#[track_caller]
+fn heard(content: impl AsRef<[u8]>, options: &ReadOptions) -> (Vec<String>, String) {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, content).unwrap();
+    let mut reader = RowReader::open(file.path(), options).unwrap();
+    let (table, of_cells) = reader.read_table().unwrap();
+    (
+        lines(&table),
+        [reader.warnings(), of_cells].concat().join("\n"),
+    )
 }
 
 /// The header and the rows, with bars between their cells.
@@ -210,7 +226,6 @@ fn json_lines_may_bring_a_key_on_any_line() {
     assert_eq!(read(gzip(file.as_bytes())), table);
     assert_refused("{\"a\": 1}\n\n{\"a\": \n", Some(3), "one object");
     assert_refused("{\"a\": 1, \"a\": 2}", Some(1), "repeated");
-    assert_refused("[{\"a\": 1}]", None, "JSON array");
 }
 
 #[test]
@@ -252,7 +267,7 @@ fn faults_are_named_with_their_line() {
     assert_refused("a,b\n1,2,3\n4,5,6\n", Some(2), "has 3 cells");
     assert_refused("a,b\n1,2\n3,4\nDoe, Jane,\n", Some(4), "has 3 cells");
     assert_refused(b"a,b\n\xc3\xa9,1\n\xfc,2\n", Some(3), "not valid UTF-8");
-    assert_refused(b"PK\x03\x04", None, "workbook");
+    assert_refused(b"PK\x03\x04", None, "zip archive is damaged");
     let zipped = gzip(TOWNS.as_bytes());
     assert_refused(&zipped[..zipped.len() - 4], None, "cannot be read");
     for end in ["\n", "\r\n", "\r"] {
