@@ -11,6 +11,7 @@ RUN if [ -z "$PREBUILT" ]; then cargo build --release --locked; fi \
     && install -D "${PREBUILT:-target/release/hushql}" /out/usr/local/bin/hushql \
     && install -D -m 644 -t /out/usr/share/hushql LICENSE-* examples/watchlist.csv \
     && install -D -m 644 -t /out/etc/ssl/certs /etc/ssl/certs/ca-certificates.crt \
+    && install -d -m 1777 /out/tmp \
     && install -d /data
 
 FROM ${RUNTIME_IMAGE}

@@ -30,7 +30,8 @@ services:
     command: load /usr/share/hushql/watchlist.csv --replace
     environment:
       HUSHQL_STORE: /var/lib/hushql
-    volumes: ["tables:/var/lib/hushql"]
+    # Piped files and large indexes pass through the temporary folder.
+    volumes: ["tables:/var/lib/hushql", /tmp]
     network_mode: none
 
   coordinator:
@@ -39,16 +40,18 @@ services:
     command: coordinator --listen 0.0.0.0:7400 --workers-at worker:7401
     ports: ["127.0.0.1:${COORDINATOR_PORT:-7400}:7400"]
     networks: [clients, workers]
+    mem_limit: ${COORDINATOR_MEMORY:-2g}
     healthcheck:
-      test: [CMD, hushql, health, --server, "http://127.0.0.1:7400"]
+      test: [CMD, hushql, health, --ready, --server, "http://127.0.0.1:7400"]
       interval: 5s
 
   worker:
     <<: *service
     command: worker --listen 0.0.0.0:7401
     networks: [workers]
+    mem_limit: ${WORKER_MEMORY:-4g}
     healthcheck:
-      test: [CMD, hushql, health, --server, "http://127.0.0.1:7401"]
+      test: [CMD, hushql, health, --ready, --server, "http://127.0.0.1:7401"]
       interval: 5s
 
 networks:

@@ -7,6 +7,8 @@ x-environment: &environment
   HUSHQL_METRICS_LISTEN: 0.0.0.0:9400
   AWS_ACCESS_KEY_ID: ${AWS_ACCESS_KEY_ID:-}
   AWS_SECRET_ACCESS_KEY: ${AWS_SECRET_ACCESS_KEY:-}
+  AWS_SESSION_TOKEN: ${AWS_SESSION_TOKEN:-}
+  AWS_ALLOW_HTTP: ${AWS_ALLOW_HTTP:-}
   AWS_REGION: ${AWS_REGION:-}
   AWS_ENDPOINT: ${AWS_ENDPOINT:-}
 
@@ -33,11 +35,13 @@ services:
         published: ${COORDINATOR_PORT:-7400}
         mode: host
     healthcheck:
-      test: [CMD, hushql, health, --server, "https://127.0.0.1:7400", --tls-ca, /run/secrets/ca_cert, --tls-name, hushql-coordinator]
+      test: [CMD, hushql, health, --ready, --server, "https://127.0.0.1:7400", --tls-ca, /run/secrets/ca_cert, --tls-name, hushql-coordinator]
       interval: 5s
+      start_period: 60s
     deploy:
       # One on every node, so a client may use any, and no routing mesh is needed.
       mode: global
+      resources: {limits: {memory: "${COORDINATOR_MEMORY:-2G}"}}
       endpoint_mode: dnsrr
 
   worker:
@@ -48,10 +52,12 @@ services:
     environment: *environment
     secrets: [ca_cert, worker_cert, worker_key, worker_token]
     healthcheck:
-      test: [CMD, hushql, health, --server, "https://127.0.0.1:7401", --tls-ca, /run/secrets/ca_cert, --tls-name, hushql-worker]
+      test: [CMD, hushql, health, --ready, --server, "https://127.0.0.1:7401", --tls-ca, /run/secrets/ca_cert, --tls-name, hushql-worker]
       interval: 5s
+      start_period: 60s
     deploy:
       replicas: 3
+      resources: {limits: {memory: "${WORKER_MEMORY:-4G}"}}
       # Coordinators choose among the workers themselves.
       endpoint_mode: dnsrr
 

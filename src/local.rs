@@ -121,7 +121,9 @@ pub struct Server(Arc<Actors>);
 impl Transport for Server {
     fn open(&self) -> Result<Box<dyn Conversation>, TransportError> {
         let (link, far_end) = Link::pair();
-        self.0.coordinator.do_send(OpenConversation(far_end));
+        self.0
+            .coordinator
+            .do_send(OpenConversation(far_end, Default::default()));
         Ok(Box::new(LocalConversation {
             link,
             _server: self.clone(),

@@ -50,6 +50,18 @@ impl<Id: Clone + Eq + Hash, V: Clone> Cache<Id, V> {
             .saturating_sub(held_bytes(&self.entries()))
     }
 
+    /// Drops the values that were used longest ago, down to `limit`, and returns what is left.
+    pub fn trim(&self, limit: usize) -> usize {
+        let mut entries = self.entries();
+        let mut total = held_bytes(&entries);
+        while total > limit
+            && let Some((_, (_, freed))) = entries.pop_lru()
+        {
+            total -= freed;
+        }
+        total
+    }
+
     /// Drops the values whose names are so.
     pub fn forget(&self, is_stale: impl Fn(&Id) -> bool) {
         let mut entries = self.entries();

@@ -2,9 +2,11 @@
 
 mod cache;
 mod link;
+mod memory;
 pub mod pool;
 mod seats;
 
 pub use cache::Cache;
 pub use link::{Link, Outbox};
+pub use memory::{Memory, Reservation};
 pub use seats::{Seat, Seats};

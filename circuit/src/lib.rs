@@ -29,6 +29,7 @@ pub use error::{Error, Result};
 pub use flags::query_vectors;
 pub use membership::Membership;
 pub use planner::forecast::{Forecast, forecast, reply_ciphertexts};
+pub use planner::memory::Load;
 pub use planner::search::{BYTE_COST, layouts_by_rows, plan};
 pub use ranks::offsets;
 pub use reply::read::{Answer, read_reply};

@@ -49,6 +49,16 @@ type Group<V> = Vec<(Block, V)>;
 impl<E: Evaluator> Scan<'_, E> {
     /// The match phase: the flags of these shards' rows, and each group's matches in each lane.
     pub fn flag(&self, shards: &[Arc<Shard>], query: &[E::Vector]) -> Result<WithTotal<E::Vector>> {
+        self.flag_in_pieces(shards, query, usize::MAX)
+    }
+
+    /// The same, holding the conditions of at most `piece` blocks at a time.
+    pub fn flag_in_pieces(
+        &self,
+        shards: &[Arc<Shard>],
+        query: &[E::Vector],
+        piece: usize,
+    ) -> Result<WithTotal<E::Vector>> {
         let Self {
             evaluator: e,
             schema,
@@ -56,18 +66,22 @@ impl<E: Evaluator> Scan<'_, E> {
             progress,
         } = *self;
         let blocks = Block::all(schema, shards)?;
-        let flags = match blocks.len() {
-            0 => Vec::new(),
-            _ => Flags {
-                e,
-                schema,
-                plan,
-                blocks: &blocks,
-                expected_blocks: blocks.len(),
-                progress,
-            }
-            .compute(query)?,
-        };
+        let mut flags = Vec::new();
+        for own in blocks.chunks(piece) {
+            let part = own.len() as f64 / blocks.len() as f64;
+            flags.extend(
+                Flags {
+                    e,
+                    schema,
+                    plan,
+                    blocks: own,
+                    expected_blocks: own.len(),
+                    progress,
+                    part,
+                }
+                .compute(query)?,
+            );
+        }
         Ok(self.count(blocks.into_iter().zip(flags)))
     }
 

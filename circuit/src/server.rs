@@ -63,6 +63,8 @@ pub struct Inputs {
     pub plan: ScanPlan,
     /// The rows to scan.
     pub shards: Vec<Arc<Shard>>,
+    /// The blocks whose conditions are held at a time.
+    pub piece: usize,
     /// Follows and cancels the task.
     pub progress: Arc<Progress>,
 }
@@ -102,7 +104,8 @@ impl Inputs {
         let flag_primes = check_query(&self.schema, &self.plan, query)?.flag_primes;
         let read = |bytes: &Bytes| Ok(Ciphertext::from_query(bytes, self.plan.primes)?);
         let query: Vec<_> = query.par_iter().map(read).collect::<Result<_>>()?;
-        let (flagged, total) = self.scan(|scan| scan.flag(&self.shards, &query))?;
+        let (flagged, total) =
+            self.scan(|scan| scan.flag_in_pieces(&self.shards, &query, self.piece))?;
         Ok((
             Matched {
                 inputs: self,

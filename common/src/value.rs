@@ -14,7 +14,7 @@ use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 
 pub use identifier::{domain, hex_digits, most_labels, parent_domains};
 pub use loose::loose;
-pub use moment::{DAY_SECONDS, Moment};
+pub use moment::{DAY_SECONDS, Moment, date_of_day};
 pub use network::{Network, NetworkSizes};
 pub use number::{Decimal, plain_cell, plain_constant, times_power_of_ten};
 pub use spelling::{DateOrder, DecimalMark, Spelling};

@@ -11,13 +11,14 @@ use actix::{
 };
 use bytes::Bytes;
 use futures::channel::oneshot::Sender;
-use hushql_actor::{Cache, Link, Outbox, Seat, Seats, pool};
+use hushql_actor::{Cache, Link, Outbox, Reservation, Seat, Seats, pool};
 use hushql_common::codec::Version;
 use hushql_common::limits;
 use hushql_common::wire::{
-    Failure, KeyId, Message, Query, QueryId, Request, Response, Step, TablePart,
+    Failure, FailureKind, KeyId, Message, Query, QueryId, Request, Response, Step, TablePart,
 };
 
+use crate::caller::Caller;
 use crate::observer::Event;
 use crate::plan::{Accepted, CheckKeys, Plan};
 use crate::run::{AskClient, Run};
@@ -39,6 +40,7 @@ pub(crate) struct Conversation {
     id: QueryId,
     shared: Arc<Shared>,
     client: Outbox<Bytes>,
+    caller: Caller,
     /// That of the client's latest frame.
     version: Version,
     state: State,
@@ -66,13 +68,14 @@ struct Ready {
 }
 
 impl Conversation {
-    pub(crate) fn serve(shared: Arc<Shared>, link: Link<Bytes, Bytes>) {
+    pub(crate) fn serve(shared: Arc<Shared>, link: Link<Bytes, Bytes>, caller: Caller) {
         Self::create(|ctx| {
             ctx.add_stream(link.inbox);
             Self {
                 id: QueryId::random(),
                 shared,
                 client: link.outbox,
+                caller,
                 version: Version::OLDEST,
                 state: State::Opened,
                 deadline: SpawnHandle::default(),
@@ -119,8 +122,22 @@ impl Conversation {
         if table.len() > hushql_common::schema::MAX_LABEL_BYTES {
             return Err(Failure::refused("no table has so long a name"));
         }
-        let catalog = self.shared.services.catalog.clone();
-        let lookup = async move { catalog.current(&table).await };
+        if !self.caller.may_read(&table) {
+            return Err(Caller::no_table(&table));
+        }
+        let (catalog, is_confined) = (
+            self.shared.services.catalog.clone(),
+            self.caller.tables.is_some(),
+        );
+        let lookup = async move {
+            catalog
+                .current(&table)
+                .await
+                .map_err(|failure| match failure.kind {
+                    FailureKind::Refused if is_confined => Caller::no_table(&table),
+                    _ => failure,
+                })
+        };
         ctx.spawn(
             lookup
                 .into_actor(self)
@@ -153,7 +170,11 @@ impl Conversation {
             table,
         };
         if !ready.accepted.is_brief {
-            self.query_seat = Some(self.shared.queries.take()?);
+            self.query_seat = Some(
+                self.shared
+                    .queries
+                    .take_for(&self.caller.name, self.caller.share)?,
+            );
         }
         match (query.keys, ready.accepted.check_keys) {
             (None, None) => self.start(ready, None, ctx),
@@ -186,6 +207,7 @@ impl Conversation {
             table = table.schema.table,
             version = table.version,
             plan,
+            caller = &*self.caller.name,
             "query started"
         );
         let supervisor = Rc::new(Supervisor::new(
@@ -205,30 +227,34 @@ impl Conversation {
             let workers_used = supervisor.workers() as u32;
             let bytes = step.bytes();
             let reply = Response::Reply { step, workers_used };
-            pool::run_if_large(bytes, move || {
+            let frame = pool::run_if_large(bytes, move || {
                 reply.to_frame(version).map_err(Failure::internal)
-            })
-            .await
+            });
+            Ok((frame.await?, supervisor.memory.take()))
         };
         ctx.spawn(
             replying
                 .into_actor(self)
                 .map(|outcome, this, ctx| match outcome {
-                    Ok(frame) => this.answer(frame, ctx),
+                    Ok((frame, memory)) => this.answer(frame, memory, ctx),
                     Err(failure) => this.fail(failure, ctx),
                 }),
         );
     }
 
-    fn answer(&mut self, frame: Bytes, ctx: &mut Context<Self>) {
+    fn answer(&mut self, frame: Bytes, memory: Option<Reservation>, ctx: &mut Context<Self>) {
         if let Some(started) = self.started.take() {
             let (elapsed, bytes) = (started.elapsed(), frame.len());
             self.observe(Event::QueryAnswered { elapsed, bytes });
             let seconds = elapsed.as_secs_f64();
             tracing::info!(query = %self.id, seconds, bytes, "query answered");
         }
+        // A reply keeps its seats and its memory until it has been written.
+        self.client.send_last(
+            frame,
+            (self.client_seat.take(), self.query_seat.take(), memory),
+        );
         self.end(ctx);
-        self.client.send(frame);
     }
 
     fn fail(&mut self, failure: Failure, ctx: &mut Context<Self>) {
@@ -243,7 +269,7 @@ impl Conversation {
         self.send(Response::Failed(failure), ctx);
     }
 
-    /// Comes before the last response, so that the client's next query finds the seats free.
+    /// Comes before a failure is sent, so that the client's next query finds the seats free.
     fn end(&mut self, ctx: &mut Context<Self>) {
         (self.client_seat, self.query_seat) = (None, None);
         ctx.stop();
@@ -268,7 +294,11 @@ impl Actor for Conversation {
     type Context = Context<Self>;
 
     fn started(&mut self, ctx: &mut Context<Self>) {
-        match self.shared.clients.take() {
+        match self
+            .shared
+            .clients
+            .take_for(&self.caller.name, self.caller.share)
+        {
             Ok(seat) => self.client_seat = Some(seat),
             Err(failure) => return self.fail(failure, ctx),
         }
@@ -307,7 +337,7 @@ impl StreamHandler<Result<Bytes, Failure>> for Conversation {
             _ if self.client_seat.is_none() => Ok(()),
             Ok(frame) => self.receive(&frame, ctx),
             // A stream that breaks is a client that has gone.
-            Err(failure) if failure.is_unavailable() => {
+            Err(failure) if failure.kind == FailureKind::Unavailable => {
                 ctx.stop();
                 Ok(())
             }

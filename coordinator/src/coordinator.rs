@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use actix::{Actor, Context, Handler, Message, ResponseFuture};
 use bytes::Bytes;
-use hushql_actor::{Cache, Link, Seats};
+use hushql_actor::{Cache, Link, Memory, Seats};
 use hushql_common::wire::{Failure, QueryId};
 
+use crate::caller::Caller;
 use crate::conversation::{Conversation, Shared};
 use crate::limits::Limits;
 use crate::observer::Observer;
@@ -27,15 +28,19 @@ impl Coordinator {
         limits: Limits,
         observer: Arc<dyn Observer>,
     ) -> Self {
+        // Keys arrive before their query has set anything aside, so their part is fixed.
+        let key_cache_bytes = (limits.key_cache_bytes as u64).min(limits.memory_bytes / 8);
+        let memory = Memory::new(limits.memory_bytes - key_cache_bytes, limits.release_memory);
         Self(Arc::new(Shared {
             plans,
             services: Arc::new(Services {
                 catalog,
                 roster,
                 limits,
+                memory,
                 observer,
             }),
-            keys: Cache::new(limits.key_cache_bytes),
+            keys: Cache::new(key_cache_bytes as usize),
             clients: Seats::new(limits.clients_at_once, "clients"),
             queries: Seats::new(limits.queries_at_once, "queries"),
         }))
@@ -47,7 +52,7 @@ impl Actor for Coordinator {
 }
 
 /// Hands a coordinator its end of a new client's stream of frames.
-pub struct OpenConversation(pub Link<Bytes, Bytes>);
+pub struct OpenConversation(pub Link<Bytes, Bytes>, pub Caller);
 
 impl Message for OpenConversation {
     type Result = ();
@@ -56,8 +61,8 @@ impl Message for OpenConversation {
 impl Handler<OpenConversation> for Coordinator {
     type Result = ();
 
-    fn handle(&mut self, OpenConversation(link): OpenConversation, _: &mut Context<Self>) {
-        Conversation::serve(self.0.clone(), link);
+    fn handle(&mut self, OpenConversation(link, caller): OpenConversation, _: &mut Context<Self>) {
+        Conversation::serve(self.0.clone(), link, caller);
     }
 }
 

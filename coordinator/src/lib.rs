@@ -5,6 +5,7 @@
 //! says which rounds there are; this crate places its tasks, passes on its steps, and has a task
 //! whose worker is lost done again by another.
 
+mod caller;
 mod conversation;
 mod coordinator;
 mod limits;
@@ -16,6 +17,7 @@ mod services;
 mod task;
 mod task_stream;
 
+pub use caller::Caller;
 pub use coordinator::{Coordinator, OpenConversation, Warm};
 pub use limits::Limits;
 pub use observer::{Event, Observer};

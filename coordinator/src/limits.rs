@@ -5,8 +5,12 @@ use std::time::Duration;
 use hushql_common::limits;
 
 /// A coordinator's limits. The defaults suit a server on a network.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug)]
 pub struct Limits {
+    /// The memory for queries and cached keys together. A query waits for its part.
+    pub memory_bytes: u64,
+    /// Has allocators give back what they keep unused, when memory is short.
+    pub release_memory: fn(),
     /// The memory spent on evaluation keys between queries.
     pub key_cache_bytes: usize,
     /// The queries that may be running or uploading keys, brief ones aside. One more is refused.
@@ -27,6 +31,8 @@ pub struct Limits {
 impl Default for Limits {
     fn default() -> Self {
         Self {
+            memory_bytes: u64::MAX,
+            release_memory: || (),
             key_cache_bytes: limits::KEY_CACHE_BYTES,
             queries_at_once: 16,
             clients_at_once: 256,

@@ -65,6 +65,15 @@ impl Run {
         &self.table
     }
 
+    /// Gives up any memory that the query has set aside, and waits in line for this much. It is kept
+    /// until the reply has been written.
+    pub async fn reserve(&self, bytes: u64) -> Result<(), Failure> {
+        self.supervisor.memory.take();
+        let reservation = self.supervisor.services.memory.reserve(bytes).await?;
+        self.supervisor.memory.replace(Some(reservation));
+        Ok(())
+    }
+
     /// Deals spans to the workers that are healthy now, as one task for each that gets any.
     pub fn place(&self, spans: &[Span]) -> Result<Tasks, Failure> {
         let workers = self.supervisor.services.roster.workers();

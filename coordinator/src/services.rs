@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use futures::future::BoxFuture;
-use hushql_actor::Link;
+use hushql_actor::{Link, Memory};
 use hushql_common::wire::{Failure, Order, Report, TablePart};
 
 use crate::limits::Limits;
@@ -42,5 +42,6 @@ pub(crate) struct Services {
     pub(crate) catalog: Arc<dyn Catalog>,
     pub(crate) roster: Arc<dyn Roster>,
     pub(crate) limits: Limits,
+    pub(crate) memory: Memory,
     pub(crate) observer: Arc<dyn Observer>,
 }

@@ -11,7 +11,8 @@ use std::sync::Arc;
 use bytes::Bytes;
 use futures::StreamExt;
 use futures::channel::{mpsc, oneshot};
-use hushql_common::wire::{Failure, KeyId, Order, Query, QueryId, Step, TablePart};
+use hushql_actor::Reservation;
+use hushql_common::wire::{Failure, FailureKind, KeyId, Order, Query, QueryId, Step, TablePart};
 
 use crate::observer::Event;
 use crate::services::{Services, WorkerHandle};
@@ -39,6 +40,8 @@ pub(crate) struct Supervisor {
     pub(crate) services: Arc<Services>,
     plan: &'static str,
     keys: Option<(KeyId, Bytes)>,
+    /// What the query has set aside.
+    pub(crate) memory: RefCell<Option<Reservation>>,
     tasks: RefCell<Vec<Rc<Task>>>,
     /// The names of the workers that have lost a task of this query.
     suspects: RefCell<HashSet<String>>,
@@ -56,6 +59,7 @@ impl Supervisor {
             services,
             plan,
             keys,
+            memory: RefCell::default(),
             tasks: RefCell::default(),
             suspects: RefCell::default(),
         }
@@ -158,13 +162,18 @@ impl Supervisor {
     ) -> Result<(), Failure> {
         let lost = task.worker.borrow().name().to_owned();
         let failure = failure.at(format_args!("worker {lost}"));
-        if !failure.is_unavailable() {
+        self.suspects.borrow_mut().insert(lost.clone());
+        // A file that no worker finds is lost, and waiting would not bring it back.
+        let is_untried =
+            |worker: &Arc<dyn WorkerHandle>| !self.suspects.borrow().contains(worker.name());
+        let may_be_found = failure.kind == FailureKind::Missing
+            && self.services.roster.workers().iter().any(is_untried);
+        if !failure.is_unavailable() && !may_be_found {
             return Err(failure);
         }
         if attempts >= self.services.limits.task_attempts {
             return Err(failure.at(format_args!("a task was lost {attempts} times")));
         }
-        self.suspects.borrow_mut().insert(lost.clone());
         let Some(successor) = self.successor().await else {
             return Err(failure.at("no worker is left"));
         };

@@ -19,8 +19,8 @@ spec:
     metadata:
       labels: {app.kubernetes.io/name: hushql, app.kubernetes.io/component: coordinator}
     spec:
-      # A little longer than drain_seconds.
-      terminationGracePeriodSeconds: 310
+      # A little longer than drain_seconds and any wait before it.
+      terminationGracePeriodSeconds: 320
       automountServiceAccountToken: false
       # They would add HUSHQL_* variables that are no settings.
       enableServiceLinks: false
@@ -49,15 +49,21 @@ spec:
           # Kubernetes's own gRPC probe does not speak TLS.
           readinessProbe:
             exec:
-              command: [hushql, health, "--server=https://127.0.0.1:7400", --tls-ca=/etc/hushql/ca.crt, --tls-name=hushql-coordinator]
+              command: [hushql, health, --ready, "--server=https://127.0.0.1:7400", --tls-ca=/etc/hushql/ca.crt, --tls-name=hushql-coordinator]
             periodSeconds: 5
             timeoutSeconds: 5
+          # Time for the Service to stop sending clients here.
+          lifecycle:
+            preStop:
+              sleep: {seconds: 10}
           livenessProbe:
             httpGet: {path: /metrics, port: metrics}
             timeoutSeconds: 5
             failureThreshold: 6
           resources:
             requests: {cpu: 500m, memory: 2Gi}
+            # hushql keeps to nine tenths of this.
+            limits: {memory: 2Gi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

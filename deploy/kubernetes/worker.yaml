@@ -21,8 +21,8 @@ spec:
     metadata:
       labels: {app.kubernetes.io/name: hushql, app.kubernetes.io/component: worker}
     spec:
-      # A little longer than drain_seconds.
-      terminationGracePeriodSeconds: 310
+      # A little longer than drain_seconds and any wait before it.
+      terminationGracePeriodSeconds: 320
       automountServiceAccountToken: false
       # They would add HUSHQL_* variables that are no settings.
       enableServiceLinks: false
@@ -48,7 +48,7 @@ spec:
           # Kubernetes's own gRPC probe does not speak TLS.
           readinessProbe:
             exec:
-              command: [hushql, health, "--server=https://127.0.0.1:7401", --tls-ca=/etc/hushql/ca.crt, --tls-name=hushql-worker]
+              command: [hushql, health, --ready, "--server=https://127.0.0.1:7401", --tls-ca=/etc/hushql/ca.crt, --tls-name=hushql-worker]
             periodSeconds: 5
             timeoutSeconds: 5
           livenessProbe:
@@ -57,6 +57,8 @@ spec:
             failureThreshold: 6
           resources:
             requests: {cpu: "2", memory: 4Gi}
+            # hushql keeps to nine tenths of this.
+            limits: {memory: 4Gi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

@@ -39,5 +39,5 @@ pub use evaluator::{Adder, Evaluator};
 pub use kernels::{Kernel, profile};
 pub use modulus::Modulus;
 pub use ring::Fill;
-pub use tuned::{Ciphertext, EvaluationKeys, Keyless, Tuned};
+pub use tuned::{Ciphertext, EvaluationKeys, Keyless, Tuned, footprint};
 pub use workloads::{Workload, workloads};

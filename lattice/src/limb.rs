@@ -32,6 +32,10 @@ impl Limb {
     }
 }
 
+pub(crate) fn release() {
+    spare().clear();
+}
+
 fn spare() -> MutexGuard<'static, Vec<ABox<[u64]>>> {
     SPARE.lock().unwrap_or_else(PoisonError::into_inner)
 }

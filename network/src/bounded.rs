@@ -13,10 +13,10 @@ use tonic::Status;
 /// A flag, and the length in four bytes.
 const PREFIX_BYTES: usize = 5;
 
-/// A response's body, whose messages must each be within `limit`.
+/// A body whose messages' lengths must each pass a check.
 pub(crate) struct Bounded {
     body: tonic::body::Body,
-    limit: Arc<AtomicUsize>,
+    admit: Box<dyn FnMut(usize) -> Result<(), Status> + Send>,
     /// What has come of the next message's prefix.
     prefix: Vec<u8>,
     /// What is still to come of the current message.
@@ -25,9 +25,21 @@ pub(crate) struct Bounded {
 
 impl Bounded {
     pub(crate) fn new(body: tonic::body::Body, limit: Arc<AtomicUsize>) -> Self {
+        Self::checked(body, move |bytes| match limit.load(Ordering::Acquire) {
+            limit if bytes > limit => Err(Status::out_of_range(format!(
+                "{bytes} bytes, where at most {limit} are due"
+            ))),
+            _ => Ok(()),
+        })
+    }
+
+    pub(crate) fn checked(
+        body: tonic::body::Body,
+        admit: impl FnMut(usize) -> Result<(), Status> + Send + 'static,
+    ) -> Self {
         Self {
             body,
-            limit,
+            admit: Box::new(admit),
             prefix: Vec::new(),
             remaining: 0,
         }
@@ -45,11 +57,7 @@ impl Bounded {
             if let Ok([_, length @ ..]) = <[u8; PREFIX_BYTES]>::try_from(&self.prefix[..]) {
                 self.prefix.clear();
                 self.remaining = u32::from_be_bytes(length) as usize;
-                let limit = self.limit.load(Ordering::Acquire);
-                if self.remaining > limit {
-                    let cause = format!("{} bytes, where at most {limit} are due", self.remaining);
-                    return Err(Status::out_of_range(cause));
-                }
+                (self.admit)(self.remaining)?;
             }
         }
     }

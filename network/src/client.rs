@@ -1,7 +1,7 @@
 //! A client's blocking connection.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
@@ -10,7 +10,6 @@ use futures::executor::block_on;
 use futures::{SinkExt, StreamExt};
 use hushql_common::codec::Version;
 use hushql_common::limits::RESPONSE_FRAME_BYTES;
-use hushql_common::wire::Failure;
 use tokio::runtime::{Builder, Handle, Runtime};
 use tokio::task::JoinHandle;
 use tonic::Status;
@@ -27,12 +26,18 @@ use crate::{Error, Tokens, Trust, channel, frames};
 /// Room for about 100,000 tables.
 const STATUS_BYTES: usize = 16 << 20;
 
+/// How long a client that is turned away tries again, and how often.
+const PATIENCE: Duration = Duration::from_secs(10);
+const PAUSE: Duration = Duration::from_millis(100);
+
 /// The way to a server. It connects when it is first used, and again after a failure.
 #[derive(Clone, Debug)]
 pub struct Connection {
     url: String,
     channel: Channel,
     tokens: Tokens,
+    /// Whether the server has ever answered.
+    has_answered: Arc<AtomicBool>,
     background: Arc<Background>,
 }
 
@@ -59,6 +64,7 @@ impl Connection {
             url: url.into(),
             channel: channel::open(url, trust.as_ref())?,
             tokens,
+            has_answered: Arc::default(),
             background: background.clone(),
         })
     }
@@ -88,6 +94,7 @@ impl Connection {
             pump,
             limit,
             deadline: None,
+            opening: Opening::Unsent,
             connection: self.clone(),
         }
     }
@@ -104,8 +111,15 @@ impl Connection {
     }
 
     /// Checks that a coordinator or worker is up and not draining.
-    pub fn health(&self, timeout: Option<Duration>) -> Result<(), Error> {
-        self.call(channel::check_health(self.channel.clone()), timeout)
+    /// With `ready`, also that its store answers and that it can serve queries.
+    pub fn health(&self, ready: bool, timeout: Option<Duration>) -> Result<(), Error> {
+        self.call(
+            channel::check_health(
+                self.channel.clone(),
+                if ready { channel::READY } else { "" },
+            ),
+            timeout,
+        )
     }
 
     fn call<T: Send + 'static>(
@@ -141,16 +155,28 @@ impl Connection {
 /// One query's frames, both ways. Dropping it cancels the query.
 pub struct Frames {
     outbox: mpsc::UnboundedSender<Bytes>,
-    inbox: mpsc::Receiver<Result<Bytes, Failure>>,
+    inbox: mpsc::Receiver<Result<Bytes, Status>>,
     pump: JoinHandle<()>,
     limit: Arc<AtomicUsize>,
     deadline: Option<Instant>,
+    opening: Opening,
     connection: Connection,
+}
+
+/// The first frame names a table and holds nothing encrypted, so it alone may be sent again.
+enum Opening {
+    Unsent,
+    Unanswered(Bytes),
+    Over,
 }
 
 impl Frames {
     /// Queues a frame. A failure shows in [`Self::receive`].
-    pub fn send(&self, frame: Bytes) {
+    pub fn send(&mut self, frame: Bytes) {
+        self.opening = match self.opening {
+            Opening::Unsent => Opening::Unanswered(frame.clone()),
+            _ => Opening::Over,
+        };
         let _ = self.outbox.unbounded_send(frame);
     }
 
@@ -162,9 +188,38 @@ impl Frames {
 
     /// Waits for the next frame.
     pub fn receive(&mut self) -> Result<Bytes, Error> {
-        (self.connection.wait(self.inbox.next(), self.deadline)?)
-            .unwrap_or_else(|| Err(Failure::unavailable("the coordinator closed the stream")))
-            .map_err(|failure| self.connection.failed(&failure.message))
+        let (mut turned_away, mut cuts) = (None::<Instant>, 0..3);
+        loop {
+            let received = self.connection.wait(self.inbox.next(), self.deadline)?;
+            let was_there =
+                turned_away.is_some() || self.connection.has_answered.load(Ordering::Relaxed);
+            match (
+                received,
+                std::mem::replace(&mut self.opening, Opening::Over),
+            ) {
+                (Some(Ok(frame)), _) => {
+                    self.connection.has_answered.store(true, Ordering::Relaxed);
+                    return Ok(frame);
+                }
+                (Some(Err(status)), Opening::Unanswered(first))
+                    if (channel::is_turned_away(&status, was_there)
+                        && turned_away.get_or_insert_with(Instant::now).elapsed() < PATIENCE)
+                        || (channel::is_cut(&status) && cuts.next().is_some()) =>
+                {
+                    std::thread::sleep(PAUSE);
+                    let (limit, deadline) = (self.limit.load(Ordering::Acquire), self.deadline);
+                    *self = self.connection.converse();
+                    self.expect(limit, deadline);
+                    self.send(first);
+                }
+                (Some(Err(status)), _) => {
+                    return Err(self.connection.failed(&frames::failure(status).message));
+                }
+                (None, _) => {
+                    return Err(self.connection.failed("the coordinator closed the stream"));
+                }
+            }
+        }
     }
 }
 

@@ -13,8 +13,15 @@ pub(crate) const AUTHORIZATION: &str = "authorization";
 pub(crate) const PROTOCOL: &str = "hushql-protocol";
 
 /// Tokens of one kind. A server accepts any of them, and a caller presents the first.
-#[derive(Clone, Debug, Default)]
-pub struct Tokens(pub(crate) Vec<AsciiMetadataValue>);
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Tokens(pub(crate) Vec<Token>);
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Token {
+    pub(crate) header: AsciiMetadataValue,
+    /// What follows it on its line, for a server to read.
+    pub(crate) options: Vec<(String, String)>,
+}
 
 impl Tokens {
     /// From the setting `key`, or from the file that `key_file` names. Both may be empty.
@@ -27,17 +34,31 @@ impl Tokens {
         }
     }
 
-    /// One token a line. Finding none is an error, since it would turn the guard off.
+    /// One token a line, with any `KEY=VALUE` after it. Finding none is an error, since it would
+    /// turn the guard off.
     pub fn parse(source: &str, text: &str) -> Result<Self, Error> {
-        let header = |token: &str| {
+        let token = |line: &str| {
+            let mut words = line.split_ascii_whitespace();
+            let token = words
+                .next()
+                .filter(|token| token.bytes().all(|byte| byte.is_ascii_graphic()))?;
             let mut header = AsciiMetadataValue::try_from(format!("Bearer {token}")).ok()?;
             // This keeps it out of `Debug` output and HTTP/2 compression tables.
             header.set_sensitive(true);
-            let visible = token.bytes().all(|byte| byte.is_ascii_graphic());
-            visible.then_some(header)
+            let options = words.map(|word| {
+                word.split_once('=')
+                    .map(|(key, value)| (key.into(), value.into()))
+            });
+            Some(Token {
+                header,
+                options: options.collect::<Option<_>>()?,
+            })
         };
-        let lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
-        match lines.map(header).collect::<Option<Vec<_>>>() {
+        let lines = text
+            .lines()
+            .map(str::trim)
+            .filter(|line| !line.is_empty() && !line.starts_with("# "));
+        match lines.map(token).collect::<Option<Vec<_>>>() {
             Some(headers) if !headers.is_empty() => Ok(Self(headers)),
             _ => Err(Error::Setting(format!(
                 "{source} must hold a token of visible ASCII characters, with no spaces"
@@ -50,7 +71,7 @@ impl Tokens {
         let mut request = Request::new(message);
         let metadata = request.metadata_mut();
         metadata.insert(PROTOCOL, (oldest as u16).into());
-        if let Some(header) = self.0.first() {
+        if let Some(Token { header, .. }) = self.0.first() {
             metadata.insert(AUTHORIZATION, header.clone());
         }
         request

@@ -31,5 +31,6 @@ pub fn on_worker(
     index_cache_bytes: usize,
 ) -> Vec<Arc<dyn hushql_worker::Plan>> {
     let index = index::OnWorker::new(source.clone(), index_cache_bytes);
-    vec![Arc::new(scan::OnWorker { source }), Arc::new(index)]
+    // Where memory is short, the later ones give theirs up first.
+    vec![Arc::new(index), Arc::new(scan::OnWorker { source })]
 }

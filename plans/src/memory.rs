@@ -108,6 +108,14 @@ impl Source for MemoryTable {
         ready(part.spans.iter().map(|wanted| self.shard(wanted)).collect()).boxed()
     }
 
+    fn shard_bytes<'a>(&'a self, part: &'a TablePart) -> BoxFuture<'a, Result<[u64; 2], Failure>> {
+        let sizes = part
+            .spans
+            .iter()
+            .map(|wanted| Ok(self.shard(wanted)?.memory_bytes() as u64));
+        ready(sizes.sum::<Result<_, _>>().map(|bytes| [bytes, 0])).boxed()
+    }
+
     fn index_file<'a>(
         &'a self,
         _: &'a TablePart,

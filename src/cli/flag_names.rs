@@ -1,6 +1,6 @@
 //! The library's messages name its options, as `max_rows` or `null = "NA"`. Here they become flags.
 
-const OPTIONS: [&str; 19] = [
+const OPTIONS: [&str; 20] = [
     "column_type",
     "columns",
     "comment",
@@ -13,6 +13,7 @@ const OPTIONS: [&str; 19] = [
     "explode",
     "header_line",
     "max_rows",
+    "memory_mib",
     "no_header",
     "null",
     "quote",

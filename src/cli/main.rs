@@ -43,7 +43,13 @@ enum Command {
     /// List the tables in a store
     Tables(stores::StoreArgs),
     /// Remove a table from a store
-    Drop(tables::DropArgs),
+    Drop(tables::TableArgs),
+    /// List a table's versions
+    History(tables::TableArgs),
+    /// Make a table what it was in an earlier version
+    Rollback(tables::RollbackArgs),
+    /// Read every file of every table and index, and name those that are damaged or missing
+    Verify(tables::VerifyArgs),
     /// Delete a store's old versions, and what failed loads left behind
     Vacuum(tables::VacuumArgs),
     /// Run a coordinator and workers as processes on this machine
@@ -55,7 +61,7 @@ enum Command {
     /// List a coordinator's tables and workers, and succeed if it can serve queries
     Status(status::StatusArgs),
     /// Succeed if a coordinator or worker is up and not draining
-    Health(status::StatusArgs),
+    Health(status::HealthArgs),
     /// Run the paper's own two schemes on a few records, for study: they are insecure
     Classic(classic::ClassicArgs),
     /// Measure what a query costs on this machine
@@ -77,6 +83,9 @@ fn main() -> ExitCode {
         Command::Index(args) => tables::index(args),
         Command::Tables(args) => tables::list(args),
         Command::Drop(args) => tables::drop_table(args),
+        Command::History(args) => tables::history(args),
+        Command::Rollback(args) => tables::rollback(args),
+        Command::Verify(args) => tables::verify(args),
         Command::Vacuum(args) => tables::vacuum(args),
         Command::Cluster(args) => serve::cluster::run(args),
         Command::Coordinator(args) => serve::coordinator::run(args),

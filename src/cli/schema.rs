@@ -7,7 +7,7 @@ use std::sync::Arc;
 use clap::Args;
 use hushql_client::Connection;
 use hushql_common::contents::Form;
-use hushql_common::schema::{Kind, Schema};
+use hushql_common::schema::{Column, Kind, Schema};
 use hushql_common::value::{DateOrder, DecimalMark};
 use hushql_store::Store;
 use hushql_table::RowReader;
@@ -170,18 +170,16 @@ fn describe(schema: &Schema, at: usize) -> Vec<String> {
     });
     let form = match column.contents.form {
         Form::Strings => Some("declared as strings".into()),
-        Form::Hex => Some("hexadecimal, in any case".into()),
         _ if column.contents.has_arrays => Some("holds arrays: see --explode".into()),
         _ => None,
     };
-    let (name, notes) = match column.kind {
-        Kind::Text if column.contents.form.extent().is_some() => ("address", [odd, None]),
-        Kind::Text => ("text", [odd, None]),
-        Kind::WideNumber if column.contents.form.extent().is_some() => ("number", [None, comma]),
-        Kind::Number { scale, .. } => ("number", [places(scale), comma]),
-        Kind::WideNumber => ("number", [Some("too many digits for ranges".into()), comma]),
-        Kind::Date { .. } => ("date", [order, None]),
-        Kind::Timestamp { scale, .. } => ("timestamp", [places(scale), order]),
+    let notes = match column.kind {
+        Kind::Text => [odd, None],
+        Kind::Number { scale, .. } => [places(scale), comma],
+        Kind::WideNumber if column.contents.form.extent().is_some() => [None, comma],
+        Kind::WideNumber => [Some("too many digits for ranges".into()), comma],
+        Kind::Date { .. } => [order, None],
+        Kind::Timestamp { scale, .. } => [places(scale), order],
     };
     let notes: Vec<String> = notes
         .into_iter()
@@ -189,5 +187,20 @@ fn describe(schema: &Schema, at: usize) -> Vec<String> {
         .chain(form)
         .chain(indexes)
         .collect();
-    vec![column.name.clone(), name.into(), notes.join(", ")]
+    vec![
+        column.name.clone(),
+        type_name(column).into(),
+        notes.join(", "),
+    ]
+}
+
+pub fn type_name(column: &Column) -> &'static str {
+    match (column.kind, column.contents.form) {
+        (_, Form::Networks(..)) => "address",
+        (_, Form::Hex) => "hash",
+        (Kind::Text, _) => "text",
+        (Kind::Number { .. } | Kind::WideNumber, _) => "number",
+        (Kind::Date { .. }, _) => "date",
+        (Kind::Timestamp { .. }, _) => "timestamp",
+    }
 }

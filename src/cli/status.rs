@@ -20,6 +20,16 @@ pub struct StatusArgs {
     access: AccessArgs,
 }
 
+#[derive(Args)]
+pub struct HealthArgs {
+    #[command(flatten)]
+    status: StatusArgs,
+
+    /// Also require that its store answers and, of a coordinator, that enough workers are up
+    #[arg(long)]
+    ready: bool,
+}
+
 pub fn status(args: StatusArgs) -> Result<(), CommandError> {
     let status = args
         .access
@@ -33,12 +43,9 @@ pub fn status(args: StatusArgs) -> Result<(), CommandError> {
     }
 }
 
-pub fn health(args: StatusArgs) -> Result<(), CommandError> {
-    Ok(args
-        .access
-        .connect(&args.server)?
-        .connection()
-        .health(args.access.timeout)?)
+pub fn health(HealthArgs { status, ready }: HealthArgs) -> Result<(), CommandError> {
+    let server = status.access.connect(&status.server)?;
+    Ok(server.connection().health(ready, status.access.timeout)?)
 }
 
 fn write(out: &mut impl Write, status: &StatusReply) -> io::Result<()> {

@@ -1,11 +1,16 @@
 //! What the commands that use a store have in common.
 
+use std::time::Duration;
+
 use clap::Args;
 use hushql_store::{Store, StoreError, TableInfo};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::console::{self, counted};
 use crate::error::CommandError;
+
+/// How long an outage of the store may last without costing a command its work.
+const PATIENCE: Duration = Duration::from_secs(300);
 
 #[derive(Args)]
 pub struct StoreArgs {
@@ -16,7 +21,11 @@ pub struct StoreArgs {
 
 impl StoreArgs {
     pub fn open(&self) -> Result<Store, StoreError> {
-        Store::open(&self.store)
+        Ok(Store::open(&self.store)?.with_patience(PATIENCE))
+    }
+
+    pub fn open_or_create(&self) -> Result<Store, StoreError> {
+        Ok(Store::open_or_create(&self.store)?.with_patience(PATIENCE))
     }
 }
 

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use futures::{StreamExt, TryStreamExt, stream};
-use hushql_common::wire::{Failure, TablePart};
+use hushql_common::wire::{Failure, Span, TablePart};
 use hushql_table::Shard;
 use lru::LruCache;
 use tokio::sync::OnceCell;
@@ -84,27 +84,54 @@ impl ShardCache {
         if !part.spans.is_sorted_by(|a, b| a.first < b.first) {
             return Err(Failure::invalid("a task's shards are not in table order"));
         }
-        let places = table.spans();
-        let entries = part.spans.iter().map(|wanted| {
-            let found = places.binary_search_by_key(&wanted.first, |place| place.first);
-            let index = found.ok().filter(|&index| places[index] == *wanted)?;
-            Some((table.shards[index].clone(), wanted.first))
-        });
-        entries.collect::<Option<_>>().ok_or_else(differs)
+        let (places, mut entries) = (table.places(), Vec::new());
+        for wanted in &part.spans {
+            let first = places.partition_point(|place| place.first < wanted.first);
+            let count =
+                places[first..].partition_point(|place| place.first - wanted.first < wanted.count);
+            let own = &places[first..first + count];
+            if own.first().is_none_or(|place| place.first != wanted.first)
+                || Span::total(own) != wanted.count
+            {
+                return Err(differs());
+            }
+            entries.extend(
+                table.shards[first..]
+                    .iter()
+                    .cloned()
+                    .zip(own.iter().map(|place| place.first)),
+            );
+        }
+        Ok(entries)
+    }
+
+    /// The memory that `part`'s shards take, and the most that reading them takes besides.
+    pub async fn bytes(&self, part: &TablePart) -> Result<[u64; 2], Failure> {
+        let entries = self.entries(part).await?;
+        let sizes = entries
+            .iter()
+            .map(|(entry, _)| memory_bytes(entry, part.schema.columns.len()) as u64);
+        let reading = sizes.clone().max().unwrap_or(0) * READS_AT_ONCE.min(entries.len()) as u64;
+        Ok([sizes.sum(), reading])
+    }
+
+    /// Drops the shards that were used longest ago, down to `limit`, and returns what is left.
+    pub fn trim(&self, limit: usize) -> usize {
+        self.slots
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .trim(limit)
     }
 
     /// Evicts only after all are claimed, so that a scan larger than the cache still gets its hits.
     fn claim(&self, entries: &[(ShardEntry, u64)], columns: usize) -> Vec<Arc<Slot>> {
         let mut slots = self.slots.lock().unwrap_or_else(PoisonError::into_inner);
         let Slots {
-            by_content,
-            bytes,
-            limit,
+            by_content, bytes, ..
         } = &mut *slots;
         let claim = |(entry, first_row): &(ShardEntry, u64)| {
             let new = || {
-                // A cell's length takes two bytes in the file, and its bound four in memory.
-                let size = entry.bytes as usize + 2 * columns * entry.rows as usize;
+                let size = memory_bytes(entry, columns);
                 *bytes += size;
                 Arc::new(Slot {
                     shard: OnceCell::new(),
@@ -116,11 +143,24 @@ impl ShardCache {
                 .clone()
         };
         let claimed = entries.iter().map(claim).collect();
-        while bytes > limit
-            && let Some((_, evicted)) = by_content.pop_lru()
-        {
-            *bytes -= evicted.bytes;
-        }
+        let limit = slots.limit;
+        slots.trim(limit);
         claimed
     }
+}
+
+impl Slots {
+    fn trim(&mut self, limit: usize) -> usize {
+        while self.bytes > limit
+            && let Some((_, evicted)) = self.by_content.pop_lru()
+        {
+            self.bytes -= evicted.bytes;
+        }
+        self.bytes
+    }
+}
+
+/// A cell's length takes two bytes in the file, and its bound four in memory.
+fn memory_bytes(entry: &ShardEntry, columns: usize) -> usize {
+    entry.bytes as usize + 2 * columns * entry.rows as usize
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 use std::{env, fmt, path};
 
 use bytes::Bytes;
@@ -12,14 +13,16 @@ use hushql_table::Shard;
 use crate::StoreError;
 use crate::backend::{Backend, create_folders, off_thread};
 use crate::format::index::{self, FileEntry};
-use crate::format::manifest::{self, Manifest, StoredTable};
+use crate::format::manifest::StoredTable;
 use crate::format::shard::{self, ShardEntry};
-use crate::layout::{TABLES, TableFolder, unique_id, version_of};
+use crate::layout::{TABLES, TableFolder};
+use crate::versions::{Latest, Seen};
 
 /// Tables in a folder or an S3 bucket. Any number of processes may use one store at once.
 #[derive(Clone)]
 pub struct Store {
-    pub(crate) backend: Arc<Backend>,
+    pub(crate) backend: Backend,
+    pub(crate) seen: Arc<Seen>,
     pub(crate) progress: OnProgress,
 }
 
@@ -42,12 +45,6 @@ pub struct TableInfo {
     pub file_settings: BTreeMap<String, String>,
 }
 
-/// The newest state of a table. Version 0 stands for a name that was never used.
-pub(crate) struct Latest {
-    pub(crate) version: u64,
-    pub(crate) table: Option<StoredTable>,
-}
-
 impl Store {
     /// Opens an existing folder, or `s3://BUCKET[/PREFIX]` with the `AWS_*` environment variables.
     pub fn open(location: &str) -> Result<Self, StoreError> {
@@ -67,10 +64,22 @@ impl Store {
                 location: location.into(),
                 cause,
             })?;
-        Ok(Self {
-            backend: Arc::new(backend),
+        Ok(Self::over(backend))
+    }
+
+    pub(crate) fn over(backend: Backend) -> Self {
+        Self {
+            backend,
+            seen: Arc::default(),
             progress: Arc::new(|_, _| {}),
-        })
+        }
+    }
+
+    /// Once a server has answered, each request that then fails is tried again for this long.
+    #[must_use]
+    pub fn with_patience(mut self, patience: Duration) -> Self {
+        self.backend.patience = patience;
+        self
     }
 
     /// [`Self::open`], but makes the folder if it is missing.
@@ -95,20 +104,43 @@ impl Store {
         }
     }
 
-    /// The current version of every table, by name.
+    /// The current version of every table that can be read, by name.
     pub async fn tables(&self) -> Result<Vec<TableInfo>, StoreError> {
-        let mut tables = Vec::new();
+        Ok(self.survey().await?.0)
+    }
+
+    /// [`Self::tables`], and why each of the others cannot be read.
+    pub async fn survey(&self) -> Result<(Vec<TableInfo>, Vec<StoreError>), StoreError> {
+        let (mut tables, mut unreadable) = (Vec::new(), Vec::new());
         for folder in self.folders().await? {
-            let Latest { version, table } = self.latest(&folder).await?;
-            tables.extend(table.map(|table| TableInfo::of(&table, version)));
+            match self.latest(&folder).await {
+                Ok(Latest { version, table, .. }) => {
+                    tables.extend(table.map(|table| TableInfo::of(&table, version)))
+                }
+                Err(error @ StoreError::Io { .. }) => return Err(error),
+                Err(error) => unreadable.push(error),
+            }
         }
         tables.sort_by_cached_key(|table| table.name.to_lowercase());
-        Ok(tables)
+        Ok((tables, unreadable))
+    }
+
+    /// The number of a table's newest version, whatever it holds, or zero.
+    pub async fn newest_version(&self, table: &str) -> Result<u64, StoreError> {
+        Ok(self
+            .latest_even_if_damaged(&TableFolder::of(table))
+            .await?
+            .version)
+    }
+
+    /// Succeeds if the store answers.
+    pub async fn check(&self) -> Result<(), StoreError> {
+        self.folders().await.map(drop)
     }
 
     /// A table's current version, in brief. The name's case does not matter.
     pub async fn table(&self, name: &str) -> Result<TableInfo, StoreError> {
-        let Latest { version, table } = self.latest(&TableFolder::of(name)).await?;
+        let Latest { version, table, .. } = self.latest(&TableFolder::of(name)).await?;
         match table {
             Some(table) => Ok(TableInfo::of(&table, version)),
             None => Err(self.no_table(name).await),
@@ -128,45 +160,28 @@ impl Store {
         })
     }
 
-    /// Hides a table from new queries, and returns its last version. [`Self::vacuum`] frees its space.
-    pub async fn drop_table(&self, table: &str) -> Result<TableInfo, StoreError> {
+    /// Hides a table from new queries, and returns its last version unless that is damaged.
+    /// [`Self::vacuum`] frees its space.
+    pub async fn drop_table(&self, table: &str) -> Result<Option<TableInfo>, StoreError> {
         let folder = TableFolder::of(table);
-        let latest = self.latest(&folder).await?;
-        let Some(stored) = latest.table else {
+        let latest = self.latest_even_if_damaged(&folder).await?;
+        if latest.table.is_none() && latest.damage.is_none() {
             return Err(self.no_table(table).await);
-        };
-        match self.commit_after(&folder, latest.version, None).await? {
-            Some(_) => Ok(TableInfo::of(&stored, latest.version)),
-            None => Err(StoreError::Conflict(stored.name)),
+        }
+        match self
+            .commit_after(&folder, latest.version, None, "drop")
+            .await?
+        {
+            Some(_) => Ok(latest
+                .table
+                .map(|stored| TableInfo::of(&stored, latest.version))),
+            None => Err(StoreError::Conflict(table.into())),
         }
     }
 
     pub(crate) async fn folders(&self) -> Result<Vec<TableFolder>, StoreError> {
         let listing = self.backend.list(&TABLES.into()).await?;
         Ok(listing.folders.into_iter().map(TableFolder).collect())
-    }
-
-    pub(crate) async fn latest(&self, folder: &TableFolder) -> Result<Latest, StoreError> {
-        let files = self.backend.list(&folder.versions()).await?.files;
-        let Some(version) = files.iter().filter_map(|file| version_of(&file.path)).max() else {
-            return Ok(Latest {
-                version: 0,
-                table: None,
-            });
-        };
-        let table = self.manifest(folder, version).await?.table;
-        Ok(Latest { version, table })
-    }
-
-    pub(crate) async fn manifest(
-        &self,
-        folder: &TableFolder,
-        version: u64,
-    ) -> Result<Manifest, StoreError> {
-        let path = folder.manifest(version);
-        let content = self.backend.read(&path, manifest::MAX_BYTES).await?;
-        let decoded = off_thread(move || Manifest::decode(&content, version)).await?;
-        decoded.map_err(|cause| StoreError::unreadable(path, cause))
     }
 
     pub(crate) async fn shard(
@@ -179,7 +194,7 @@ impl Store {
         let content = self.backend.read(&path, entry.bytes).await?;
         let decoded =
             off_thread(move || shard::decode(&content, &entry, &schema, first_row)).await?;
-        decoded.map_err(|cause| StoreError::unreadable(format_args!("the shard {path}"), cause))
+        decoded.map_err(|cause| cause.in_file(format_args!("the shard {path}")))
     }
 
     pub(crate) async fn index_file(
@@ -190,8 +205,7 @@ impl Store {
         let path = folder.shard(&entry.file);
         let content = self.backend.read(&path, entry.bytes).await?;
         let decoded = off_thread(move || index::decode(&content, &entry)).await?;
-        decoded
-            .map_err(|cause| StoreError::unreadable(format_args!("the index file {path}"), cause))
+        decoded.map_err(|cause| cause.in_file(format_args!("the index file {path}")))
     }
 
     /// The table, unless it was dropped or never made.
@@ -200,35 +214,10 @@ impl Store {
         name: &str,
         latest: Latest,
     ) -> Result<StoredTable, StoreError> {
-        match latest.table {
+        match latest.sound()?.table {
             Some(table) => Ok(table),
             None => Err(self.no_table(name).await),
         }
-    }
-
-    /// Commits the version after `base` and returns its number, unless another writer was first.
-    pub(crate) async fn commit_after(
-        &self,
-        folder: &TableFolder,
-        base: u64,
-        table: Option<StoredTable>,
-    ) -> Result<Option<u64>, StoreError> {
-        let last = || StoreError::unreadable(folder.manifest(base), "has the last version number");
-        let version = base.checked_add(1).ok_or_else(last)?;
-        let path = folder.manifest(version);
-        let manifest = Manifest {
-            version,
-            writer: unique_id(),
-            table,
-        };
-        let content = manifest
-            .encode()
-            .map_err(|cause| StoreError::unreadable(&path, cause))?;
-        Ok(self
-            .backend
-            .create(&path, content.into())
-            .await?
-            .then_some(version))
     }
 
     pub(crate) async fn no_table(&self, name: &str) -> StoreError {
@@ -248,7 +237,7 @@ impl TableInfo {
             name: table.name.clone(),
             version,
             rows: table.rows(),
-            shards: table.shards.len(),
+            shards: table.spans().len(),
             schema: table.schema(),
             file_settings: table.file_settings.clone(),
         }

@@ -3,9 +3,9 @@
 use std::collections::HashSet;
 use std::time::Duration;
 
-use crate::catalog::Latest;
 use crate::format::manifest::StoredTable;
 use crate::layout::{TableFolder, numbered_file, pending_file, unique_id};
+use crate::versions::Latest;
 use crate::{Store, StoreError, TableInfo};
 
 /// Each lost race is another writer's commit, so only a crowd of writers uses these up.
@@ -55,25 +55,37 @@ impl Change {
     /// Commits what `next` makes of the newest version, and asks it again if another writer is first.
     pub(crate) async fn commit(
         mut self,
+        action: &str,
         mut next: impl AsyncFnMut(&mut Self, Latest) -> Result<StoredTable, StoreError>,
     ) -> Result<TableInfo, StoreError> {
         let mut attempt = 0;
         let outcome = loop {
-            let (base, table) = match self.prepare(&mut next).await {
-                Ok(prepared) => prepared,
+            attempt += 1;
+            let latest = match self.store.latest_even_if_damaged(&self.folder).await {
+                Ok(latest) => latest,
+                Err(error) => break Err(error),
+            };
+            let base = latest.version;
+            let table = match self.prepare(&mut next, latest).await {
+                Ok(table) => table,
+                // The version was overtaken, and a vacuum with no grace took its files.
+                Err(StoreError::Missing(_))
+                    if attempt < COMMIT_ATTEMPTS && self.is_overtaken(base).await =>
+                {
+                    continue;
+                }
                 Err(error) => break Err(error),
             };
             // A write that reports an error may still have arrived, so the files must then stay.
             let committed = self
                 .store
-                .commit_after(&self.folder, base, Some(table.clone()))
+                .commit_after(&self.folder, base, Some(table.clone()), action)
                 .await?;
-            attempt += 1;
             if let Some(version) = committed {
                 let listed: HashSet<_> = table.files().collect();
                 self.files.retain(|file| !listed.contains(&**file));
                 break Ok(TableInfo::of(&table, version));
-            } else if attempt == COMMIT_ATTEMPTS {
+            } else if attempt >= COMMIT_ATTEMPTS {
                 break Err(StoreError::Conflict(table.name));
             }
             tokio::time::sleep(Duration::from_millis(rand::random_range(0..10 * attempt))).await;
@@ -82,13 +94,18 @@ impl Change {
         outcome
     }
 
-    /// The newest version's number, and the table that should follow it.
+    async fn is_overtaken(&self, base: u64) -> bool {
+        (self.store.latest_even_if_damaged(&self.folder).await)
+            .is_ok_and(|latest| latest.version > base)
+    }
+
+    /// The table that should follow the newest version.
     async fn prepare(
         &mut self,
         next: &mut impl AsyncFnMut(&mut Self, Latest) -> Result<StoredTable, StoreError>,
-    ) -> Result<(u64, StoredTable), StoreError> {
-        let latest = self.store.latest(&self.folder).await?;
-        let (base, mut table) = (latest.version, next(self, latest).await?);
+        latest: Latest,
+    ) -> Result<StoredTable, StoreError> {
+        let mut table = next(self, latest).await?;
         if table.lineage.is_empty() {
             table.lineage = self.id.clone();
         }
@@ -101,7 +118,7 @@ impl Change {
             return Err(StoreError::Missing(path.to_string()));
         }
         drop(paths);
-        Ok((base, table))
+        Ok(table)
     }
 
     /// Deletes the files that no version lists, and then the mark that the change is pending.

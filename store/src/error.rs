@@ -4,6 +4,8 @@ use hushql_common::wire::{Failure, TablePart};
 use hushql_table::BuildError;
 use hushql_table::index::KeyError;
 
+use crate::format::FormatError;
+
 /// Why the store could not do what was asked.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -55,7 +57,13 @@ pub enum StoreError {
     /// A file that a version needs is not there.
     #[error("{0} is missing from the store: it was lost, or vacuumed while still in use")]
     Missing(String),
-    /// A file is damaged, or of a later format.
+    /// There is no such version to go back to.
+    #[error("{0}; `hushql history` lists the versions")]
+    NoVersion(String),
+    /// A file is of a later format.
+    #[error("{0}")]
+    Newer(String),
+    /// A file is damaged.
     #[error("{file} {cause}")]
     Unreadable {
         /// The file, within the store.
@@ -88,6 +96,7 @@ impl StoreError {
                 | Self::Rows(_)
                 | Self::Key(_)
                 | Self::NoIndex(_)
+                | Self::NoVersion(_)
         )
     }
 
@@ -107,10 +116,20 @@ impl StoreError {
     }
 }
 
+impl FormatError {
+    pub(crate) fn in_file(self, file: impl std::fmt::Display) -> StoreError {
+        match self {
+            Self::Newer(_) => StoreError::Newer(format!("{file} {self}")),
+            _ => StoreError::unreadable(file, self),
+        }
+    }
+}
+
 impl From<StoreError> for Failure {
     fn from(error: StoreError) -> Self {
         match error {
             StoreError::Io { .. } => Self::unavailable(error),
+            StoreError::Missing(_) => Self::missing(error),
             _ if error.is_bad_input() => Self::refused(error),
             _ => Self::internal(error),
         }
@@ -123,7 +142,7 @@ pub(crate) fn differs(
         schema, version, ..
     }: &TablePart,
 ) -> Failure {
-    Failure::invalid(format_args!(
+    Failure::missing(format_args!(
         "version {version} of {:?} is not as the coordinator describes it: do both use one store?",
         schema.table
     ))

@@ -17,7 +17,8 @@ const SEGMENTS_REMEMBERED: NonZeroUsize = NonZeroUsize::new(64).unwrap();
 /// It remembers where a few segments' files are, so that a manifest is not read again for each tile.
 pub struct IndexReader {
     store: Store,
-    by_salt: Mutex<LruCache<u128, Arc<StoredSegment>>>,
+    /// And by version, since a rollback copies a segment's files.
+    by_salt: Mutex<LruCache<(u128, u64), Arc<StoredSegment>>>,
 }
 
 impl IndexReader {
@@ -38,7 +39,7 @@ impl IndexReader {
     ) -> Result<Bytes, Failure> {
         let folder = TableFolder::of(&part.schema.table);
         let (salt, version) = (u128::from_le_bytes(salt), part.version);
-        let remembered = self.remembered().get(&salt).cloned();
+        let remembered = self.remembered().get(&(salt, version)).cloned();
         let segment = match remembered {
             Some(segment) => segment,
             None => {
@@ -54,7 +55,7 @@ impl IndexReader {
                     .flat_map(|index| index.segments);
                 let segment = segments.find(|segment| segment.salt == salt);
                 let segment = Arc::new(segment.ok_or_else(|| differs(part))?);
-                self.remembered().put(salt, segment.clone());
+                self.remembered().put((salt, version), segment.clone());
                 segment
             }
         };
@@ -65,7 +66,7 @@ impl IndexReader {
             .await?)
     }
 
-    fn remembered(&self) -> MutexGuard<'_, LruCache<u128, Arc<StoredSegment>>> {
+    fn remembered(&self) -> MutexGuard<'_, LruCache<(u128, u64), Arc<StoredSegment>>> {
         self.by_salt.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

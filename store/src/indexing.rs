@@ -8,11 +8,11 @@ use hushql_common::schema::{Schema, SchemaError};
 use hushql_table::BuildError;
 use hushql_table::index::{SegmentBuilder, find_key};
 
-use crate::catalog::Latest;
 use crate::change::Change;
 use crate::format::index::{self, FileEntry, StoredIndex, StoredSegment};
 use crate::format::manifest::StoredTable;
 use crate::layout::TableFolder;
+use crate::versions::Latest;
 use crate::{Store, StoreError, TableInfo};
 
 /// Every query pays for every segment, and every merge rewrites one. So appended rows are merged
@@ -40,7 +40,9 @@ impl Store {
             built = Some((table.lineage.clone(), table.indexes[at].clone()));
             Ok(table)
         };
-        Change::new(self, TableFolder::of(name)).commit(next).await
+        Change::new(self, TableFolder::of(name))
+            .commit(&format!("index {key}"), next)
+            .await
     }
 
     /// Takes an index from a table. [`Self::vacuum`] frees its space.
@@ -54,7 +56,9 @@ impl Store {
                 .remove(at.ok_or_else(|| StoreError::NoIndex(key.into()))?);
             Ok(table)
         };
-        Change::new(self, TableFolder::of(name)).commit(next).await
+        Change::new(self, TableFolder::of(name))
+            .commit(&format!("drop index {key}"), next)
+            .await
     }
 }
 
@@ -118,7 +122,7 @@ impl Change {
         };
         let (progress, name) = (self.store.progress.clone(), schema.key_name(key));
         let (mut builder, mut end) = (SegmentBuilder::default(), from);
-        for (entry, span) in table.shards.iter().zip(table.spans()) {
+        for (entry, span) in table.shards.iter().zip(table.places()) {
             if span.first + span.count > from && !builder.is_full() {
                 let shard = self
                     .store

@@ -9,7 +9,7 @@ use crate::StoreError;
 pub(crate) const TABLES: &str = "tables";
 
 /// The folder of one table.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct TableFolder(pub(crate) Path);
 
 impl TableFolder {

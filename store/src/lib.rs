@@ -10,16 +10,22 @@ mod catalog;
 mod change;
 mod error;
 mod format;
+mod history;
 mod index_reader;
 mod indexing;
 mod layout;
 mod load;
-mod s3;
+#[cfg(test)]
+mod model;
 mod vacuum;
+mod verify;
+mod versions;
 
 pub use cache::ShardCache;
 pub use catalog::{Store, TableInfo};
 pub use error::StoreError;
+pub use history::Version;
 pub use index_reader::IndexReader;
 pub use load::{Load, LoadMode, LoadOptions};
 pub use vacuum::{VacuumOptions, Vacuumed};
+pub use verify::Verified;

@@ -10,12 +10,12 @@ use hushql_table::index::find_key;
 use hushql_table::{DEFAULT_SHARD_ROWS, Shard};
 use hushql_table::{Finding, Interpretation, TableBuilder};
 
-use crate::catalog::Latest;
 use crate::change::Change;
 use crate::format::index::StoredIndex;
-use crate::format::manifest::{StoredColumn, StoredTable};
+use crate::format::manifest::{JOINED_BYTES, StoredColumn, StoredTable};
 use crate::format::shard::{self, ShardEntry};
 use crate::layout::{TableFolder, check_new_name};
+use crate::versions::Latest;
 use crate::{Store, StoreError, TableInfo};
 
 /// What to do about a table of the same name.
@@ -54,8 +54,7 @@ pub struct Load {
     file_settings: BTreeMap<String, String>,
     change: Change,
     staged: Staged,
-    /// The keys of the replaced table's indexes whose columns these rows lack.
-    lost_indexes: Vec<String>,
+    warnings: Vec<String>,
     replaced_header: Option<Vec<String>>,
 }
 
@@ -67,7 +66,7 @@ struct Staged {
     /// The table's version when the load began.
     base: u64,
     indexes: Vec<IndexKey>,
-    /// An append's first rows, held back to fill up what is the table's last shard at the commit.
+    /// An append's first rows, held back to join what are the table's last shards at the commit.
     head: Option<Shard>,
     /// The shards of all other rows.
     body: Vec<ShardEntry>,
@@ -84,9 +83,21 @@ impl Store {
         let name = normalise(name);
         check_new_name(&name)?;
         let folder = TableFolder::of(&name);
-        let Latest { version, table } = self.latest(&folder).await?;
+        let latest = self.latest_even_if_damaged(&folder).await?;
+        let Latest {
+            version,
+            table,
+            damage,
+        } = match options.mode {
+            LoadMode::Replace => latest,
+            _ => latest.sound()?,
+        };
         let asked = options.indexes.iter().map(|key| find_key(header, key));
-        let (mut indexes, mut lost_indexes) = (asked.collect::<Result<Vec<_>, _>>()?, Vec::new());
+        let mut indexes = asked.collect::<Result<Vec<_>, _>>()?;
+        let damage = damage.map(|damage| {
+            format!("{damage}, so any indexes that the table had must be made again")
+        });
+        let mut warnings = Vec::from_iter(damage);
         for old in table
             .iter()
             .filter(|_| options.mode == LoadMode::Replace)
@@ -95,7 +106,10 @@ impl Store {
             for key in old.indexes.iter().rev().map(|index| index.key) {
                 match find_column(header, &old.columns[key.column].name) {
                     Some(column) => indexes.insert(0, IndexKey { column, ..key }),
-                    None => lost_indexes.push(old.key_name(key)),
+                    None => warnings.push(format!(
+                        "the index on {} is gone, since the new rows lack its column",
+                        old.key_name(key)
+                    )),
                 }
             }
         }
@@ -129,11 +143,11 @@ impl Store {
             builder.follow(table.columns.iter().map(StoredColumn::finding));
             check_same_reading(table, builder.findings()?.into_iter())?;
             if let Some(last) = table
-                .shards
+                .spans()
                 .last()
-                .filter(|last| (last.rows as usize) < shard_rows)
+                .filter(|last| last.count < shard_rows as u64)
             {
-                builder.cut_next_shard_at(shard_rows - last.rows as usize);
+                builder.cut_next_shard_at(shard_rows - last.count as usize);
             }
         }
         let staged = Staged {
@@ -149,7 +163,7 @@ impl Store {
             file_settings: options.file_settings.clone(),
             change: Change::new(self, folder),
             staged,
-            lost_indexes,
+            warnings,
             replaced_header,
         })
     }
@@ -174,12 +188,7 @@ impl Load {
 
     /// What the user should know of the rows so far.
     pub fn warnings(&self) -> Vec<String> {
-        let lost = |key| format!("the index on {key} is gone, since the new rows lack its column");
-        self.lost_indexes
-            .iter()
-            .map(lost)
-            .chain(self.builder.warnings())
-            .collect()
+        [self.warnings.clone(), self.builder.warnings()].concat()
     }
 
     /// Makes the rows part of the table, and of its indexes, all at once.
@@ -194,10 +203,15 @@ impl Load {
         match staged.finish(&mut change, builder).await {
             Ok(mut loaded) => {
                 loaded.file_settings = file_settings;
+                let action = match staged.mode {
+                    LoadMode::Create => "load",
+                    LoadMode::Append => "append",
+                    LoadMode::Replace => "replace",
+                };
                 let next = async |change: &mut Change, latest| {
                     staged.next_version(change, latest, &loaded).await
                 };
-                change.commit(next).await
+                change.commit(action, next).await
             }
             Err(error) => {
                 change.discard().await;
@@ -289,8 +303,8 @@ impl Staged {
         Ok(next)
     }
 
-    /// Adds the held rows to the table's last shard if they fit, so that small appends do not
-    /// leave a trail of nearly empty blocks for every query to pay for.
+    /// Writes the held rows, together with those of the last shards that are at most twice as many.
+    /// So a row is written again only as often as its shard doubles, and few small shards are left.
     async fn attach_head(
         &self,
         change: &mut Change,
@@ -299,20 +313,24 @@ impl Staged {
         let Some(head) = &self.head else {
             return Ok(());
         };
-        let mut tail = None;
-        if let Some(last) = table.shards.last()
-            && last.rows as usize + head.rows() <= self.shard_rows
-        {
-            let last = change
-                .store
-                .shard(Arc::new(table.schema()), last.clone(), 0)
-                .await?;
-            tail = Some(last).filter(Shard::has_room);
+        let (schema, full) = (Arc::new(table.schema()), self.shard_rows as u64);
+        let mut rows = head.rows() as u64;
+        let completes = table
+            .spans()
+            .last()
+            .is_some_and(|last| last.count + rows == full);
+        let (mut earlier, mut bytes) = (Vec::new(), head.memory_bytes() as u64);
+        let joins = |last: &ShardEntry, rows: u64, bytes: u64| {
+            let own = u64::from(last.rows);
+            (completes || own <= 2 * rows)
+                && own + rows <= full
+                && last.bytes + bytes <= 2 * JOINED_BYTES
+        };
+        while let Some(last) = table.shards.pop_if(|last| joins(last, rows, bytes)) {
+            (rows, bytes) = (rows + u64::from(last.rows), bytes + last.bytes);
+            earlier.push(change.store.shard(schema.clone(), last, 0).await?);
         }
-        if tail.is_some() {
-            table.shards.pop();
-        }
-        let pieces: Vec<_> = tail.iter().chain([head]).collect();
+        let pieces: Vec<_> = earlier.iter().rev().chain([head]).collect();
         table.shards.push(
             change
                 .write(shard::EXTENSION, |file| shard::encode(&pieces, file))

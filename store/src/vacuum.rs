@@ -20,6 +20,8 @@ const WRITER_GRACE: Duration = Duration::from_secs(3600);
 pub struct VacuumOptions {
     /// Versions that were current this recently stay, so a query that runs for less is never disturbed.
     pub grace: Duration,
+    /// This many versions before the current one stay, however old they are.
+    pub keep: usize,
     /// Also delete the shards that no manifest lists.
     pub delete_orphans: bool,
 }
@@ -33,6 +35,8 @@ pub struct Vacuumed {
     pub bytes: u64,
     /// Each folder with shards that no manifest lists, and their number. They were kept.
     pub orphans: Vec<(String, u64)>,
+    /// Why each table that was left alone could not be vacuumed.
+    pub skipped: Vec<String>,
 }
 
 #[derive(Default)]
@@ -47,7 +51,14 @@ impl Store {
     pub async fn vacuum(&self, options: VacuumOptions) -> Result<Vacuumed, StoreError> {
         let mut done = Vacuumed::default();
         for folder in self.folders().await? {
-            let Unneeded { garbage, orphans } = self.unneeded(&folder, options).await?;
+            let Unneeded { garbage, orphans } = match self.unneeded(&folder, options).await {
+                Ok(unneeded) => unneeded,
+                Err(error @ StoreError::Io { .. }) => return Err(error),
+                Err(error) => {
+                    done.skipped.push(error.to_string());
+                    continue;
+                }
+            };
             for file in garbage {
                 self.backend.delete(&file.path).await?;
                 done.files += u64::from(!is_pending_mark(&file));
@@ -81,14 +92,16 @@ impl Store {
         }
         manifests.sort_by_key(|(version, _)| *version);
 
-        let (mut needed, mut retired) = (HashSet::new(), HashSet::new());
+        let (mut needed, mut retired, mut is_oldest) = (HashSet::new(), HashSet::new(), true);
         for (index, (version, file)) in manifests.iter().enumerate() {
             let superseded_for = manifests.get(index + 1).map(|(_, next)| age(next));
-            let has_expired = |period| superseded_for.is_some_and(|time| time >= period);
+            let is_kept = manifests.len() - 1 - index <= options.keep;
+            let has_expired =
+                |period| !is_kept && superseded_for.is_some_and(|time| time >= period);
             let table = match self.manifest(folder, *version).await {
                 Ok(manifest) => manifest.table,
                 Err(StoreError::Missing(_) | StoreError::Unreadable { .. })
-                    if has_expired(grace) =>
+                    if superseded_for.is_some() =>
                 {
                     None
                 }
@@ -101,9 +114,9 @@ impl Store {
                 &mut needed
             };
             set.extend(files.map(|file| folder.shard(file)));
-            if has_expired(writer_grace) {
-                last.push(file.clone());
-            }
+            // Readers count on there being no gap, whatever the clocks did.
+            is_oldest &= has_expired(writer_grace);
+            last.extend(is_oldest.then(|| file.clone()));
         }
 
         // A long load's first shards are old, so a load is judged by its newest.

@@ -135,6 +135,7 @@ fn a_client_over_the_limit_is_refused_at_once() {
     assert!(matches!(typed, Err(Error::Busy(_))), "{typed:?}");
     ask(&mut *first, query("rank"));
     assert_eq!(reply(ask(&mut *first, Request::Keys(KEYS))).0, RANKS);
+    drop(first);
     assert_eq!(reply(run(&server, "rank")).0, RANKS);
 }
 

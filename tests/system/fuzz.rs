@@ -350,6 +350,7 @@ static REAL: LazyLock<Real> = LazyLock::new(|| {
     let query = secret.encrypt(&vectors, plan.primes).unwrap();
     let query: Vec<_> = query.into_iter().map(Bytes::from).collect();
     let task = server::Inputs {
+        piece: usize::MAX,
         keys: Arc::new(EvaluationKeys::from_bytes(keys).unwrap()),
         schema: schema.clone(),
         plan: plan.clone(),

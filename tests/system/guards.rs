@@ -1,5 +1,6 @@
 //! The services' guards and settings, on real processes.
 
+mod care;
 mod site;
 
 use std::future::poll_fn;

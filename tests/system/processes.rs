@@ -205,3 +205,26 @@ fn with_message(log: &[Value], message: &str) -> Vec<Value> {
         .cloned()
         .collect()
 }
+
+/// An address that deals connections to those of `targets` that take them, as a load balancer does.
+pub fn balancer(targets: Vec<String>) -> String {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = listener.local_addr().unwrap().to_string();
+    let relay = |mut from: TcpStream, mut to: TcpStream| {
+        thread::spawn(move || {
+            to.set_nodelay(true).unwrap();
+            let _ = std::io::copy(&mut from, &mut to);
+            let _ = to.shutdown(Shutdown::Write);
+        })
+    };
+    thread::spawn(move || {
+        let mut turns = targets.iter().cycle();
+        while let Ok((near, _)) = listener.accept()
+            && let Some(far) = turns.find_map(|target| TcpStream::connect(target).ok())
+        {
+            relay(near.try_clone().unwrap(), far.try_clone().unwrap());
+            relay(far, near);
+        }
+    });
+    address
+}

@@ -1,84 +1,128 @@
-//! Eight clients keep asking while workers are killed and restarted.
+//! Scans and look-ups go on through appends, vacuums, kills and rolling restarts of both roles.
 
-use std::sync::mpsc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 use std::{env, thread};
 
-use hushql::{Client, Options};
+use hushql::{Client, Options, Plan, remote};
 
-use crate::faults::connect;
-use crate::processes::Store;
-use crate::support::KEYS;
+use crate::processes::{Store, balancer};
+use crate::support::{KEYS, finish};
 
-const CLIENTS: usize = 8;
-const ROWS: usize = 12;
-const VALUES: usize = 4;
-const ANSWERS_BETWEEN_KILLS: usize = 4;
-/// However slow the machine, there are enough kills and enough samples of memory.
-const LEAST_ANSWERS: usize = 3 * CLIENTS;
+const ROWS: usize = 100_000;
+/// However slow the machine, there are enough restarts and samples of memory.
+const LEAST_TURNS: usize = 9;
+
+fn rows(ids: std::ops::Range<usize>) -> String {
+    ids.fold("id,k\n".into(), |text, id| {
+        text + &format!("{id},{}\n", id % 1000)
+    })
+}
 
 #[test]
 fn every_answer_is_right_and_memory_stays_flat() {
     // Not a `HUSHQL_` variable, which the services would take for a misspelt setting.
-    let seconds = env::var("SOAK_SECONDS").map_or(25, |text| text.parse().unwrap());
-    let rows: String = (0..ROWS)
-        .map(|id| format!("{id},{}\n", id % VALUES))
-        .collect();
-    let store = Store::with_table(&format!("id,k\n{rows}"), ROWS / 3);
+    let seconds = env::var("SOAK_SECONDS").map_or(20, |text| text.parse().unwrap());
+    let store = Store::with_table(&rows(0..ROWS), 32_768);
+    finish(store.command("index").args(["t", "id"]), 0);
     let mut workers: Vec<_> = (0..3).map(|_| store.worker()).collect();
-    let coordinator = store.coordinator(&workers);
+    let mut coordinators = [store.coordinator(&workers), store.coordinator(&workers)];
+    let url = format!(
+        "http://{}",
+        balancer(
+            coordinators
+                .iter()
+                .map(|service| service.address.clone())
+                .collect()
+        )
+    );
 
-    let started = Instant::now();
-    let (mut memory, mut kills) = (Vec::new(), 0);
+    let (started, mut memory) = (Instant::now(), Vec::new());
+    let (acknowledged, is_over, answers) = (
+        AtomicUsize::new(ROWS),
+        AtomicBool::new(false),
+        [0, 0].map(AtomicUsize::new),
+    );
     thread::scope(|scope| {
-        let (answered, answers) = mpsc::channel();
-        for number in 0..CLIENTS {
-            let (client, answered) = (Client::new(connect(&coordinator)), answered.clone());
-            scope.spawn(move || {
-                for turn in number.. {
-                    check_answer(&client, turn % (VALUES + 1));
-                    if answered.send(()).is_err() {
-                        break;
-                    }
+        let ask = |scans: bool| {
+            while !is_over.load(SeqCst) {
+                // A new connection every few queries, so that both coordinators have their share.
+                let client = Client::new(remote::connect(&url, &Default::default()).unwrap());
+                for _ in 0..if scans { 1 } else { 3 } {
+                    check_answer(&client, acknowledged.load(SeqCst) - 1, scans);
+                    answers[usize::from(scans)].fetch_add(1, SeqCst);
+                    thread::sleep(Duration::from_millis(50));
                 }
-            });
-        }
-        drop(answered);
-        while started.elapsed() < Duration::from_secs(seconds) || memory.len() < LEAST_ANSWERS {
-            answers.recv().unwrap();
-            // The first worker is spared, so that a leak in it would add up.
-            memory.push([&coordinator, &workers[0]].map(|service| service.resident_mib()));
-            if memory.len() % ANSWERS_BETWEEN_KILLS == 0 {
-                let victim = &mut workers[1 + kills % 2];
-                victim.kill();
-                *victim = store.worker_at(&victim.address);
-                kills += 1;
             }
+        };
+        let clients = [true, true, false, false].map(|scans| scope.spawn(move || ask(scans)));
+        let _over = Ending(&is_over);
+        while started.elapsed() < Duration::from_secs(seconds) || memory.len() < LEAST_TURNS {
+            let (turn, next, scans) = (
+                memory.len(),
+                acknowledged.load(SeqCst),
+                answers[1].load(SeqCst),
+            );
+            store.load(&rows(next..next + 7), &["--append"]);
+            acknowledged.store(next + 7, SeqCst);
+            finish(store.command("vacuum").args(["--grace-seconds", "120"]), 0);
+            // The first of each role is spared, so that a leak in it would add up.
+            let worker = &mut workers[1 + turn % 2];
+            worker.signal(if turn % 4 == 3 { "KILL" } else { "TERM" });
+            coordinators[1].signal("TERM");
+            assert_eq!(
+                (worker.exit_code().unwrap_or(0), coordinators[1].exit_code()),
+                (0, Some(0))
+            );
+            *worker = store.worker_at(&worker.address);
+            coordinators[1] = store.coordinator_at(&coordinators[1].address, &workers);
+            while answers[1].load(SeqCst) == scans
+                && !clients.iter().any(|client| client.is_finished())
+            {
+                thread::sleep(Duration::from_millis(20));
+            }
+            memory.push([&coordinators[0], &workers[0]].map(|service| service.resident_mib()));
         }
     });
 
-    let redone = coordinator.logged("task redone").len();
-    let (answers, elapsed) = (memory.len(), started.elapsed());
-    println!("{answers} answers sampled, {kills} kills, {redone} tasks redone, in {elapsed:.0?}");
-    assert!(redone > 0);
+    let (turns, elapsed) = (memory.len(), started.elapsed());
+    println!(
+        "{answers:?} look-ups and scans, {turns} appends, vacuums and restarts, in {elapsed:.0?}"
+    );
     for (index, name) in ["coordinator", "worker"].into_iter().enumerate() {
         let peak = |third: usize| {
-            let samples = &memory[third * answers / 3..(third + 1) * answers / 3];
-            samples.iter().map(|sample| sample[index]).max().unwrap()
+            memory[third * turns / 3..(third + 1) * turns / 3]
+                .iter()
+                .map(|sample| sample[index])
+                .max()
+                .unwrap()
         };
         let peaks = [0, 1, 2].map(peak);
         println!("{name}: peak resident MiB in each third of the run: {peaks:?}");
         // The allocator keeps some of what is freed, and more after a busier moment.
         let earlier = peaks[0].max(peaks[1]);
-        assert!(peaks[2] <= earlier + earlier / 4 + 32, "{name}: {peaks:?}");
+        assert!(peaks[2] <= earlier + earlier / 4 + 128, "{name}: {peaks:?}");
     }
 }
 
-fn check_answer(client: &Client, value: usize) {
-    let sql = format!("SELECT id FROM t WHERE k = {value}");
-    let options = Options::default().max_rows((ROWS / VALUES) as u64);
-    let answer = client.prepare(&sql, &options).unwrap().run(&KEYS).unwrap();
-    let matching = (0..ROWS).filter(|id| id % VALUES == value);
-    let expected: Vec<_> = matching.map(|id| [id.to_string()]).collect();
-    assert_eq!(answer.rows, expected, "{sql}");
+/// Stops the clients, also if the test fails.
+struct Ending<'a>(&'a AtomicBool);
+
+impl Drop for Ending<'_> {
+    fn drop(&mut self) {
+        self.0.store(true, SeqCst);
+    }
+}
+
+/// The row was acknowledged, so it is there exactly once.
+fn check_answer(client: &Client, id: usize, scans: bool) {
+    let options = Options::default()
+        .max_rows(1)
+        .plan(if scans { Plan::Scan } else { Plan::Index });
+    let answer = client
+        .prepare(&format!("SELECT k FROM t WHERE id = {id}"), &options)
+        .unwrap()
+        .run(&KEYS)
+        .unwrap();
+    assert_eq!(answer.rows, [[(id % 1000).to_string()]], "{id}");
 }

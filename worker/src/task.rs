@@ -2,13 +2,14 @@
 
 use std::any::Any;
 use std::cell::RefCell;
+use std::pin::pin;
 use std::rc::Rc;
 use std::sync::Arc;
 
 use futures::FutureExt;
 use futures::channel::oneshot;
-use futures::future::{self, BoxFuture, LocalBoxFuture};
-use hushql_actor::{Cache, Outbox, Seats, pool};
+use futures::future::{self, BoxFuture, Either, LocalBoxFuture};
+use hushql_actor::{Cache, Memory, Outbox, Reservation, Seats, pool};
 use hushql_common::wire::{Failure, KeyId, Order, QueryId, Report, Step, TablePart};
 
 use crate::observer::{Event, Observer};
@@ -22,6 +23,11 @@ pub trait Plan: Send + Sync {
     /// Whether the task takes milliseconds, and so has seats of its own that no scan can fill.
     fn is_brief(&self, _part: &TablePart, _first: &Step) -> bool {
         false
+    }
+
+    /// Cuts what it keeps between tasks down to this many bytes, and returns what is left.
+    fn trim(&self, _limit: usize) -> usize {
+        0
     }
 
     /// Runs a task from its first step to its last outcome, on the actor's thread. Only a failure
@@ -48,6 +54,7 @@ pub struct Task {
     part: TablePart,
     keys: Option<KeyId>,
     has_computed: bool,
+    reserved_bytes: u64,
     shared: Arc<Shared>,
     mailbox: Rc<Mailbox>,
 }
@@ -57,6 +64,7 @@ pub(crate) struct Shared {
     pub(crate) plans: Vec<Arc<dyn Plan>>,
     pub(crate) observer: Arc<dyn Observer>,
     pub(crate) pools: Arc<Pools>,
+    pub(crate) memory: Memory,
     /// One for each task that may be open.
     pub(crate) seats: Seats,
     pub(crate) brief_seats: Seats,
@@ -72,6 +80,8 @@ pub(crate) struct Mailbox {
     /// Where the next order goes, if the task is waiting for one.
     pub(crate) awaited: RefCell<Option<oneshot::Sender<Order>>>,
     pub(crate) progress: RefCell<Option<Box<dyn Progress>>>,
+    /// Arithmetic that outlives a cancelled task shares them, and so does the last outcome.
+    pub(crate) reservations: RefCell<Vec<Arc<Reservation>>>,
 }
 
 impl Task {
@@ -87,6 +97,7 @@ impl Task {
             part,
             keys,
             has_computed: false,
+            reserved_bytes: 0,
             shared,
             mailbox,
         }
@@ -100,6 +111,42 @@ impl Task {
     /// The task's input. Its schema is valid, and its spans are in order.
     pub fn part(&self) -> &TablePart {
         &self.part
+    }
+
+    /// The most memory that a task can have.
+    pub fn most_memory(&self) -> u64 {
+        self.shared.memory.total()
+    }
+
+    /// Gives up any memory that the task has set aside, and waits in line for this much.
+    pub async fn reserve(&mut self, bytes: u64) -> Result<(), Failure> {
+        self.release();
+        let reservation = self.shared.memory.reserve(bytes).await?;
+        self.mailbox
+            .reservations
+            .borrow_mut()
+            .push(reservation.into());
+        self.reserved_bytes = bytes;
+        Ok(())
+    }
+
+    /// Raises what it has set aside to this much, if that takes no waiting.
+    pub fn try_to_grow(&mut self, bytes: u64) -> bool {
+        let Some(more) = self
+            .shared
+            .memory
+            .try_reserve(bytes.saturating_sub(self.reserved_bytes))
+        else {
+            return false;
+        };
+        self.mailbox.reservations.borrow_mut().push(more.into());
+        self.reserved_bytes = self.reserved_bytes.max(bytes);
+        true
+    }
+
+    fn release(&mut self) {
+        self.mailbox.reservations.take();
+        self.reserved_bytes = 0;
     }
 
     /// Reports this progress from now on, and cancels it when the task ends.
@@ -144,32 +191,59 @@ impl Task {
             false => pools.first_turn().await?,
             true => pools.next_turn().await?,
         };
-        turn.run(job).await
+        let reservations = self.mailbox.reservations.borrow().clone();
+        turn.run(move || {
+            let _held = reservations;
+            job()
+        })
+        .await
     }
 
     /// Reports an outcome that is not the last, and waits for the next step.
-    pub async fn report(&self, outcome: Step) -> Result<Step, Failure> {
-        self.mailbox.send_in_pieces(outcome);
-        match self.next_order().await? {
+    pub async fn report(&mut self, outcome: Step) -> Result<Step, Failure> {
+        self.report_holding(outcome, &mut None::<()>).await
+    }
+
+    /// The same, and gives up `state` and the task's memory if other tasks long wait for memory.
+    /// Otherwise two queries could each hold one worker, and wait for the other's for ever.
+    pub async fn report_holding<T>(
+        &mut self,
+        outcome: Step,
+        state: &mut Option<T>,
+    ) -> Result<Step, Failure> {
+        let last = self.mailbox.send_leading_pieces(outcome);
+        self.mailbox.coordinator.send(last);
+        let (mut order, memory) = (pin!(self.next_order()), self.shared.memory.clone());
+        let order = match future::select(&mut order, pin!(memory.wanted())).await {
+            Either::Left((order, _)) => order,
+            Either::Right((_, order)) => {
+                tracing::info!(query = %self.id, "task gave up its memory");
+                *state = None;
+                self.release();
+                order.await
+            }
+        };
+        match order? {
             Order::Step(step) => Ok(step),
             _ => Err(out_of_turn()),
         }
     }
 
-    async fn next_order(&self) -> Result<Order, Failure> {
+    fn next_order(&self) -> impl Future<Output = Result<Order, Failure>> + use<> {
         let (sender, order) = oneshot::channel();
         self.mailbox.awaited.replace(Some(sender));
-        order.await.map_err(Failure::internal)
+        order.map(|order| order.map_err(Failure::internal))
     }
 }
 
 impl Mailbox {
-    pub(crate) fn send_in_pieces(&self, mut step: Step) {
+    /// Returns the report that must follow them.
+    pub(crate) fn send_leading_pieces(&self, mut step: Step) -> Report {
         let leading = step.ciphertexts.len().saturating_sub(1);
         for piece in step.ciphertexts.drain(..leading) {
             self.coordinator.send(Report::Piece(piece));
         }
-        self.coordinator.send(Report::Step(step));
+        Report::Step(step)
     }
 }
 

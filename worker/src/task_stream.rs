@@ -9,7 +9,7 @@ use actix::{
 };
 use hushql_actor::{Link, Seat};
 use hushql_common::limits;
-use hushql_common::wire::{Failure, Order, Query, QueryId, Report, Step, TablePart};
+use hushql_common::wire::{Failure, FailureKind, Order, Query, QueryId, Report, Step, TablePart};
 
 use crate::observer::Event;
 use crate::task::{Mailbox, Shared, Task, out_of_turn};
@@ -37,6 +37,7 @@ impl TaskStream {
                 coordinator: link.outbox,
                 awaited: Default::default(),
                 progress: Default::default(),
+                reservations: Default::default(),
             });
             Self {
                 shared,
@@ -116,7 +117,10 @@ impl TaskStream {
             self.observe(Event::TaskFinished { elapsed });
             tracing::info!(query = %id, seconds = elapsed.as_secs_f64(), "task finished");
         }
-        self.mailbox.send_in_pieces(outcome);
+        let last = self.mailbox.send_leading_pieces(outcome);
+        self.mailbox
+            .coordinator
+            .send_last(last, self.mailbox.reservations.take());
         ctx.stop();
     }
 
@@ -156,7 +160,7 @@ impl StreamHandler<Result<Order, Failure>> for TaskStream {
     fn handle(&mut self, order: Result<Order, Failure>, ctx: &mut Context<Self>) {
         match order {
             // A stream that breaks is a coordinator that has gone.
-            Err(failure) if failure.is_unavailable() => ctx.stop(),
+            Err(failure) if failure.kind == FailureKind::Unavailable => ctx.stop(),
             order => {
                 if let Err(failure) = order.and_then(|order| self.obey(order, ctx)) {
                     self.fail(failure, ctx);

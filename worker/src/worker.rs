@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use actix::{Actor, Context, Handler, Message};
-use hushql_actor::{Cache, Link, Seats};
+use hushql_actor::{Cache, Link, Memory, Seats};
 use hushql_common::wire::{Order, Report};
 
 use crate::limits::Limits;
@@ -19,13 +19,24 @@ pub struct Worker(Arc<Shared>);
 impl Worker {
     /// A worker for the tasks of these plans.
     pub fn new(plans: Vec<Arc<dyn Plan>>, limits: Limits, observer: Arc<dyn Observer>) -> Self {
+        let (memory, keys) = (
+            Memory::new(limits.memory_bytes, limits.release_memory),
+            Cache::new(limits.key_cache_bytes),
+        );
+        let lent = keys.clone();
+        memory.lend_to(move |limit| lent.trim(limit));
+        for plan in &plans {
+            let plan = plan.clone();
+            memory.lend_to(move |limit| plan.trim(limit));
+        }
         Self(Arc::new(Shared {
+            memory,
             plans,
             observer,
             pools: Arc::new(Pools::new(limits.tasks_at_once)),
             seats: Seats::new(limits.open_tasks, "tasks"),
             brief_seats: Seats::new(limits.open_brief_tasks, "brief tasks"),
-            keys: Cache::new(limits.key_cache_bytes),
+            keys,
         }))
     }
 }

@@ -13,13 +13,10 @@ use rayon::prelude::*;
 
 use super::full_test::is_full;
 use super::sets::{self, Set};
-use super::task::{Digits, Flags};
+use super::task::{BATCH, Digits, Flags};
 use crate::ranks;
 use crate::rows::block::Block;
 use crate::{Result, progress};
-
-/// Blocks that share one pass over the query's rotations, which are too large for any cache.
-const BATCH: usize = 16;
 
 /// The ciphertexts for one constant: one for each word of a set.
 pub(super) fn ciphertexts(code: Code) -> usize {

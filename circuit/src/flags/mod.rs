@@ -21,7 +21,7 @@ use rayon::prelude::*;
 
 use crate::rows::block::Block;
 use crate::{Error, Result};
-pub(crate) use task::Flags;
+pub(crate) use task::{BATCH, Flags};
 
 /// The ciphertexts for all the constants of a condition.
 fn ciphertexts_of((condition, code): (Condition, Code)) -> usize {

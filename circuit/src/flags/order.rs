@@ -15,14 +15,11 @@ use rayon::prelude::*;
 
 use super::expand;
 use super::radix;
-use super::task::{Digits, Flags};
+use super::task::{BATCH, Digits, Flags};
 use crate::{Result, progress};
 
 /// The first numbers are T_j(−1) = 1 and T_j(base − 1) = 0, which all digits share.
 const EXTRA: usize = 2;
-
-/// Blocks that share one pass over the expanded query, which is too large for any cache.
-const BATCH: usize = 16;
 
 /// The numbers that the client sends for one bound.
 pub(crate) fn count(code: Code) -> usize {

@@ -8,6 +8,9 @@ use hushql_common::schema::Schema;
 use crate::progress::Progress;
 use crate::rows::block::Block;
 
+/// Blocks that share one pass over the expanded query, which is too large for any cache.
+pub(crate) const BATCH: usize = 16;
+
 /// The match phase's view of a task.
 pub(crate) struct Flags<'a, E> {
     pub e: &'a E,
@@ -17,11 +20,13 @@ pub(crate) struct Flags<'a, E> {
     /// What the evaluator prepares for. A forecast runs fewer blocks than it expects.
     pub expected_blocks: usize,
     pub progress: &'a Progress,
+    /// The part of the task's blocks that these are.
+    pub part: f64,
 }
 
 impl<E> Flags<'_, E> {
     pub(super) fn share_of_a_constant(&self) -> f64 {
-        1.0 / self.plan.question.filter.constants() as f64
+        self.part / self.plan.question.filter.constants() as f64
     }
 }
 

@@ -178,6 +178,7 @@ pub(crate) fn of_flags(schema: &Schema, plan: &ScanPlan) -> Result<FlagForecast>
             blocks,
             expected_blocks: lanes::blocks(schema.rows) as usize,
             progress: &progress,
+            part: 1.0,
         }
         .compute(&query)
     };

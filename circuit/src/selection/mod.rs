@@ -15,7 +15,7 @@ use crate::reply::fold::Fold;
 use crate::reply::packing::Packing;
 
 /// The sums that are made at once for every two threads, about 24 MiB.
-const SUMS_HELD: usize = 48;
+pub(crate) const SUMS_HELD: usize = 48;
 
 /// F·G^m for m below `places`, in ⌈log2 places⌉ levels, all with the same primes. A prime to spare
 /// goes to `rank`, which is G, and has the noise of many blocks.

@@ -199,6 +199,7 @@ impl Case {
     fn task(&self, shards: &[Arc<Shard>]) -> Inputs {
         let (schema, plan) = (Arc::new(self.table.schema.clone()), self.plan.clone());
         Inputs {
+            piece: usize::MAX,
             keys: KEYS.1.clone(),
             schema,
             plan,

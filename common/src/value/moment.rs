@@ -83,6 +83,18 @@ impl<'a> Moment<'a> {
     }
 }
 
+/// A day as `YYYY-MM-DD`. It counts in eras of 400 years that start on 1 March, so that a leap day ends its year.
+pub fn date_of_day(days_from_1970: i128) -> String {
+    let days = days_from_1970 + 719_468;
+    let (era, day_of_era) = (days.div_euclid(146_097), days.rem_euclid(146_097));
+    let year = (day_of_era - day_of_era / 1460 + day_of_era / 36_524 - day_of_era / 146_096) / 365;
+    let day_of_year = day_of_era - (365 * year + year / 4 - year / 100);
+    let from_march = (5 * day_of_year + 2) / 153;
+    let day = day_of_year - (153 * from_march + 2) / 5 + 1;
+    let year = 400 * era + year + i128::from(from_march >= 10);
+    format!("{year:04}-{:02}-{day:02}", (from_march + 2) % 12 + 1)
+}
+
 /// The text that is still to be read.
 struct Scanner<'a>(&'a str);
 

@@ -29,6 +29,8 @@ pub enum FailureKind {
     Internal,
     /// Nobody's: the server is at one of its limits, and may have room later.
     Busy,
+    /// A store's: it lacks a file, which another worker's mount may have.
+    Missing,
 }
 
 impl Failure {
@@ -55,6 +57,11 @@ impl Failure {
     /// A failure of kind [`FailureKind::Busy`].
     pub fn busy(cause: impl fmt::Display) -> Self {
         Self::new(FailureKind::Busy, cause)
+    }
+
+    /// A failure of kind [`FailureKind::Missing`].
+    pub fn missing(cause: impl fmt::Display) -> Self {
+        Self::new(FailureKind::Missing, cause)
     }
 
     /// Whether the same work may succeed elsewhere.

@@ -346,7 +346,7 @@ fn is_released(plan: &ScanPlan) -> bool {
 
 fn of_a_released_kind(failure: Failure) -> Failure {
     match failure.kind {
-        FailureKind::Busy => Failure::unavailable(failure),
+        FailureKind::Busy | FailureKind::Missing => Failure::unavailable(failure),
         _ => failure,
     }
 }

@@ -91,6 +91,10 @@ fn recycled(bytes: usize) -> Option<MmapMut> {
     None
 }
 
+pub(super) fn release() {
+    spare().clear();
+}
+
 fn spare() -> MutexGuard<'static, Vec<MmapMut>> {
     SPARE.lock().unwrap_or_else(PoisonError::into_inner)
 }

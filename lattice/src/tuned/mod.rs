@@ -7,6 +7,7 @@
 
 mod basis;
 mod ciphertext;
+pub mod footprint;
 mod half_orbit;
 mod held;
 mod keyed;

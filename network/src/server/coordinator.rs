@@ -6,28 +6,33 @@ use bytes::Bytes;
 use futures::Stream;
 use futures::future::BoxFuture;
 use hushql_actor::{Link, Outbox};
+use hushql_coordinator::Caller;
 use tonic::service::Routes;
 use tonic::service::interceptor::InterceptedService;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::gate::{Gate, Replies};
-use super::guard;
+use super::guard::Guard;
+use super::reload::Reloaded;
 use crate::proto::coordinator_server::{Coordinator, CoordinatorServer, SERVICE_NAME};
 use crate::proto::{Frame, StatusReply, StatusRequest, TableStatus};
-use crate::{Discovery, Error, Listener, Metrics, Settings, Tokens, frames};
+use crate::{Discovery, Error, Listener, Metrics, Settings, frames};
 
-/// Where `status` learns about tables.
+/// Where a coordinator learns about its store.
 pub trait Tables: Send + Sync {
     /// Every table, or why they cannot be listed.
     fn list(&self) -> BoxFuture<'_, Result<Vec<TableStatus>, String>>;
+
+    /// Why the store did not answer when it was last asked.
+    fn problem(&self) -> Option<String>;
 }
 
 /// Hands each client's stream to a coordinator actor.
 pub struct CoordinatorService {
-    open: Box<dyn Fn(Link<Bytes, Bytes>) + Send + Sync>,
+    open: Box<dyn Fn(Link<Bytes, Bytes>, Caller) + Send + Sync>,
     tables: Arc<dyn Tables>,
     discovery: Arc<Discovery>,
-    tokens: Tokens,
+    guard: Reloaded<Guard>,
     max_request_bytes: usize,
     gate: Gate,
 }
@@ -36,23 +41,25 @@ impl CoordinatorService {
     /// `open` is given the coordinator's end of each conversation.
     pub fn new(
         settings: &Settings,
+        listener: &Listener,
         tables: Arc<dyn Tables>,
         discovery: Arc<Discovery>,
-        open: impl Fn(Link<Bytes, Bytes>) + Send + Sync + 'static,
+        open: impl Fn(Link<Bytes, Bytes>, Caller) + Send + Sync + 'static,
     ) -> Result<Self, Error> {
-        let tokens = settings.client_tokens()?;
-        if tokens.overlap(&settings.worker_tokens()?) {
-            return Err(Error::Setting(
+        let own = settings.clone();
+        let guard = move || match own.client_tokens()? {
+            tokens if tokens.overlap(&own.worker_tokens()?) => Err(Error::Setting(
                 "the worker token must differ from the clients' tokens".into(),
-            ));
-        }
+            )),
+            tokens => Guard::new(&tokens),
+        };
         Ok(Self {
             open: Box::new(open),
             tables,
             discovery,
-            tokens,
+            guard: Reloaded::new(&[&settings.token_file], guard)?,
             max_request_bytes: settings.max_request_bytes(),
-            gate: Gate::default(),
+            gate: listener.gate(),
         })
     }
 
@@ -63,18 +70,21 @@ impl CoordinatorService {
         metrics: Arc<Metrics>,
         stops: impl Stream<Item = ()>,
     ) -> Result<(), Error> {
-        let (gate, tokens) = (self.gate.clone(), self.tokens.clone());
-        let (discovery, limit) = (self.discovery.clone(), self.max_request_bytes);
-        let service = CoordinatorServer::new(self).max_decoding_message_size(limit);
+        let this = Arc::new(self);
+        let service = CoordinatorServer::from_arc(this.clone())
+            .max_decoding_message_size(this.max_request_bytes);
+        let guard = this.guard.clone();
         // An interceptor runs before any of the body is read.
-        let guarded = InterceptedService::new(service, move |request: Request<()>| {
-            let checked = guard::check(&tokens, request.metadata(), "client", "server");
-            checked.inspect_err(|status| metrics.rejected(status, request.remote_addr()))?;
+        let guarded = InterceptedService::new(service, move |mut request: Request<()>| {
+            let checked = guard.get().check(request.metadata(), "client", "server");
+            request
+                .extensions_mut()
+                .insert(checked.inspect_err(|status| metrics.rejected(status))?);
             Ok(request)
         });
-        let ready = || discovery.problem().is_none();
+        let problem = || this.tables.problem().or(this.discovery.problem());
         listener
-            .serve(Routes::new(guarded), SERVICE_NAME, ready, gate, stops)
+            .serve(Routes::new(guarded), SERVICE_NAME, problem, stops)
             .await
     }
 }
@@ -87,25 +97,35 @@ impl Coordinator for CoordinatorService {
         &self,
         request: Request<Streaming<Frame>>,
     ) -> Result<Response<Replies>, Status> {
-        let pass = self.gate.enter()?;
+        let (pass, caller) = (self.gate.enter()?, caller(&request)?);
         let (outbox, responses) = Outbox::channel();
         let inbox = frames::received(request.into_inner());
-        (self.open)(Link { outbox, inbox });
+        (self.open)(Link { outbox, inbox }, caller);
         Ok(pass.respond(frames::wrapped(responses)))
     }
 
-    async fn status(&self, _: Request<StatusRequest>) -> Result<Response<StatusReply>, Status> {
-        let (tables, problem) = match self.tables.list().await {
+    async fn status(
+        &self,
+        request: Request<StatusRequest>,
+    ) -> Result<Response<StatusReply>, Status> {
+        let (mut tables, problem) = match self.tables.list().await {
             Ok(tables) if self.gate.is_closed() => {
                 (tables, Some("the coordinator is shutting down".into()))
             }
             Ok(tables) => (tables, self.discovery.problem()),
             Err(problem) => (Vec::new(), Some(problem)),
         };
+        let caller = caller(&request)?;
+        tables.retain(|table| caller.may_read(&table.name));
         Ok(Response::new(StatusReply {
             problem: problem.unwrap_or_default(),
             tables,
             workers: self.discovery.statuses(),
         }))
     }
+}
+
+fn caller<T>(request: &Request<T>) -> Result<Caller, Status> {
+    (request.extensions().get().cloned())
+        .ok_or_else(|| Status::internal("the call passed no guard"))
 }

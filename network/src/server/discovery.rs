@@ -12,9 +12,10 @@ use tokio::net::lookup_host;
 use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
 
+use super::reload::Reloaded;
 use super::remote_worker::RemoteWorker;
 use super::settings::host;
-use crate::proto::WorkerStatus;
+use crate::proto::{Greeting, WorkerStatus};
 use crate::{Error, Settings, Tokens, Trust, channel};
 
 const RESOLVE_INTERVAL: Duration = Duration::from_secs(2);
@@ -27,7 +28,8 @@ const FIRST_CHECK_WAIT: Duration = Duration::from_secs(1);
 /// The workers behind the names in `workers_at`.
 pub struct Discovery {
     names: Vec<Name>,
-    tokens: Tokens,
+    tokens: Reloaded<Tokens>,
+    greeting: watch::Receiver<Greeting>,
     known: watch::Sender<Known>,
     awaited: usize,
     /// Whether `awaited` workers were ever healthy at once.
@@ -36,7 +38,7 @@ pub struct Discovery {
 
 struct Name {
     host_and_port: String,
-    trust: Option<Trust>,
+    trust: Reloaded<Option<Trust>>,
 }
 
 #[derive(Default)]
@@ -49,28 +51,38 @@ struct Member {
     /// An index into the names.
     name: usize,
     worker: Arc<RemoteWorker>,
+    /// What its channel was made with.
+    trust: Arc<Option<Trust>>,
+    greeting: watch::Receiver<Greeting>,
     /// `None` until the first check ends.
     health: watch::Sender<Option<Result<(), String>>>,
 }
 
 impl Discovery {
     /// Looks for workers now, so that the first query finds them, and then until it is dropped.
-    pub async fn start(settings: &Settings) -> Result<Arc<Self>, Error> {
+    /// Each is told `greeting`, to check its store by.
+    pub async fn start(
+        settings: &Settings,
+        greeting: watch::Receiver<Greeting>,
+    ) -> Result<Arc<Self>, Error> {
         let name = |entry: &str| {
             let host = host(entry).ok_or_else(|| {
                 Error::Setting(format!(
                     "--workers-at needs HOST:PORT[,…], and {entry:?} is no HOST:PORT"
                 ))
             })?;
-            let trust = settings.worker_trust(host)?;
+            let (own, host) = (settings.clone(), host.to_owned());
+            let trust = Reloaded::new(&[&settings.tls_ca], move || own.worker_trust(&host))?;
             Ok(Name {
                 host_and_port: entry.into(),
                 trust,
             })
         };
+        let own = settings.clone();
         let discovery = Arc::new(Self {
             names: settings.workers().map(name).collect::<Result<_, Error>>()?,
-            tokens: settings.worker_tokens()?,
+            tokens: Reloaded::new(&[&settings.worker_token_file], move || own.worker_tokens())?,
+            greeting,
             known: watch::Sender::default(),
             awaited: settings.await_workers,
             assembled: AtomicBool::new(false),
@@ -125,8 +137,17 @@ impl Discovery {
             let found = addresses.and_then(|addresses| {
                 for address in addresses {
                     let member = match now.members.get(&address).or(before.get(&address)) {
-                        Some(member) => member.clone(),
-                        None => self.enlist(name, address).map_err(|e| e.to_string())?,
+                        // New certificates to trust matter only to a worker that the old ones fail.
+                        Some(member)
+                            if member.is_healthy()
+                                || Arc::ptr_eq(
+                                    &member.trust,
+                                    &self.names[member.name].trust.get(),
+                                ) =>
+                        {
+                            member.clone()
+                        }
+                        _ => self.enlist(name, address).map_err(|e| e.to_string())?,
                     };
                     now.members.insert(address, member);
                 }
@@ -145,15 +166,17 @@ impl Discovery {
     }
 
     fn enlist(&self, name: usize, address: SocketAddr) -> Result<Arc<Member>, Error> {
-        let trust = self.names[name].trust.as_ref();
+        let trust = self.names[name].trust.get();
         let scheme = if trust.is_some() { "https" } else { "http" };
         let member = Arc::new(Member {
             name,
             worker: Arc::new(RemoteWorker {
                 name: address.to_string(),
-                channel: channel::open(&format!("{scheme}://{address}"), trust)?,
+                channel: channel::open(&format!("{scheme}://{address}"), (*trust).as_ref())?,
                 tokens: self.tokens.clone(),
             }),
+            trust,
+            greeting: self.greeting.clone(),
             health: watch::Sender::new(None),
         });
         tokio::spawn(keep_checking(Arc::downgrade(&member)));
@@ -175,7 +198,8 @@ impl Member {
     }
 
     async fn check(&self) {
-        let health = match timeout(ANSWER_TIMEOUT, self.worker.probe()).await {
+        let greeting = self.greeting.borrow().clone();
+        let health = match timeout(ANSWER_TIMEOUT, self.worker.probe(greeting)).await {
             Ok(outcome) => outcome.map_err(|status| channel::cause(&status)),
             Err(_) => Err("it does not answer its health check".into()),
         };

@@ -5,6 +5,7 @@ use futures::{Stream, StreamExt};
 use tokio::sync::watch;
 use tonic::{Response, Status};
 
+use crate::channel::SHUTTING_DOWN;
 use crate::proto::Frame;
 
 pub(crate) type Replies = BoxStream<'static, Result<Frame, Status>>;
@@ -31,7 +32,7 @@ impl Gate {
         if admitted {
             Ok(Pass(self.clone()))
         } else {
-            Err(Status::unavailable("it is shutting down"))
+            Err(Status::unavailable(SHUTTING_DOWN))
         }
     }
 
@@ -41,6 +42,10 @@ impl Gate {
 
     pub(crate) fn is_closed(&self) -> bool {
         self.0.borrow().closed
+    }
+
+    pub(crate) async fn closed(&self) {
+        let _ = self.0.subscribe().wait_for(|state| state.closed).await;
     }
 
     pub(crate) async fn emptied(&self) {

@@ -1,34 +1,31 @@
 //! What both services share: the socket, TLS, health checks, and draining.
 
 use std::net::{SocketAddr, ToSocketAddrs};
-use std::path::Path;
 use std::pin::pin;
+use std::sync::Arc;
 use std::time::Duration;
 
-use futures::channel::oneshot;
-use futures::{FutureExt, Stream, StreamExt};
+use axum::Router;
+use futures::{Stream, StreamExt};
 use tokio::net::TcpListener;
-use tokio::time::{interval, sleep};
+use tokio::sync::{Semaphore, watch};
+use tokio::time::{interval, timeout};
 use tonic::service::Routes;
-use tonic::transport::server::TcpIncoming;
-use tonic::transport::{Identity, Server, ServerTlsConfig};
 use tonic_health::ServingStatus::{NotServing, Serving};
 
+use super::connections::Connections;
 use super::gate::Gate;
-use crate::error::{read_file, root_cause};
+use super::tls;
+use crate::channel::READY;
 use crate::{Error, Role, Settings};
 
-const PING_INTERVAL: Duration = Duration::from_secs(10);
-const PING_TIMEOUT: Duration = Duration::from_secs(20);
-const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 const READINESS_INTERVAL: Duration = Duration::from_millis(250);
-const STREAMS_PER_CONNECTION: u32 = 1024;
 
 /// A bound socket whose guards are in order.
 pub struct Listener {
     socket: TcpListener,
     address: SocketAddr,
-    server: Server,
+    connections: Connections,
     drain: Duration,
 }
 
@@ -47,12 +44,26 @@ impl Listener {
             }
             tracing::warn!(missing, "listening beyond loopback without every guard");
         }
-        let server = configure(settings)?;
+        let connections = Connections {
+            router: Router::new(),
+            tls: tls::acceptor(settings)?,
+            gate: Gate::default(),
+            stall: Duration::from_secs(settings.stall_seconds.into()),
+            seats: Arc::new(Semaphore::new(
+                settings.connections_at_once.min(Semaphore::MAX_PERMITS),
+            )),
+            inbound: Arc::new(Semaphore::new(
+                (settings.memory(role).inbound >> 10).min(1 << 28) as usize,
+            )),
+            copies: if role == Role::Worker { 1 } else { 2 },
+            largest_message: settings.largest_message(role),
+            busy: watch::Sender::default(),
+        };
         let (socket, address) = bind(address).await?;
         Ok(Self {
             socket,
             address,
-            server,
+            connections,
             drain: Duration::from_secs(settings.drain_seconds.into()),
         })
     }
@@ -62,65 +73,77 @@ impl Listener {
         self.address
     }
 
-    /// Serves until the first of `stops`, and then drains. `ready` is the health of `service`.
+    pub(crate) fn gate(&self) -> Gate {
+        self.connections.gate.clone()
+    }
+
+    /// Serves until the first of `stops`, and then drains. `problem` says why `service` is not ready.
     pub(crate) async fn serve(
-        mut self,
+        self,
         routes: Routes,
         service: &str,
-        ready: impl Fn() -> bool,
-        gate: Gate,
+        problem: impl Fn() -> Option<String>,
         stops: impl Stream<Item = ()>,
     ) -> Result<(), Error> {
         let (mut health, health_service) = tonic_health::server::health_reporter();
-        let (finish, finished) = oneshot::channel::<()>();
-        let serving = self
-            .server
-            .add_routes(routes)
+        let router = routes
             .add_service(health_service)
-            .serve_with_incoming_shutdown(
-                TcpIncoming::from(self.socket).with_nodelay(Some(true)),
-                finished.map(drop),
-            );
-        let mut stops = pin!(stops);
-        let supervising = async {
-            let (mut ticks, mut reported) = (interval(READINESS_INTERVAL), None);
-            loop {
-                let status = if ready() { Serving } else { NotServing };
-                if reported.replace(status) != Some(status) {
-                    health.set_service_status(service, status).await;
+            .prepare()
+            .into_axum_router();
+        let connections = Arc::new(Connections {
+            router,
+            ..self.connections
+        });
+        let (mut stops, mut ticks, mut reported) =
+            (pin!(stops), interval(READINESS_INTERVAL), None);
+        let mut socket = Some(self.socket);
+        loop {
+            let problem = problem();
+            if reported.replace(problem.clone()).as_ref() != Some(&problem) {
+                for name in [service, READY] {
+                    health
+                        .set_service_status(
+                            name,
+                            if problem.is_none() {
+                                Serving
+                            } else {
+                                NotServing
+                            },
+                        )
+                        .await;
                 }
-                tokio::select! {
-                    _ = ticks.tick() => {}
-                    _ = stops.next() => break,
+                match problem {
+                    Some(cause) => tracing::info!(cause, "not ready"),
+                    None => tracing::info!("ready"),
                 }
             }
-            gate.close();
-            health.set_service_status("", NotServing).await;
-            health.set_service_status(service, NotServing).await;
-            tracing::info!("draining");
-            // The socket stays open meanwhile, so that health checks get an answer.
-            let draining = async {
-                gate.emptied().await;
-                // This ends the streams of health watchers, which would keep connections open.
-                health.clear_service_status("").await;
-                health.clear_service_status(service).await;
-                drop(finish);
-                std::future::pending::<()>().await;
-            };
-            let _ = tokio::time::timeout(self.drain, async {
-                tokio::select! {
-                    () = draining => {}
-                    Some(()) = stops.next() => {}
-                }
-            })
-            .await;
-            // An idle server needs a moment to close its connections, even with no time to drain.
-            sleep(READINESS_INTERVAL).await;
-        };
-        tokio::select! {
-            outcome = serving => outcome.map_err(|error| Error::Failed(root_cause(&error))),
-            () = supervising => Err(Error::Failed("stopped with work still running".into())),
+            // The socket stays open to the end, so that health checks get an answer.
+            if let Some(socket) = socket.take() {
+                tokio::spawn(connections.clone().accept(socket));
+            }
+            tokio::select! {
+                _ = ticks.tick() => {}
+                _ = stops.next() => break,
+            }
         }
+        connections.gate.close();
+        for name in ["", service, READY] {
+            health.set_service_status(name, NotServing).await;
+        }
+        tracing::info!("draining");
+        let outcome = tokio::select! {
+            biased;
+            emptied = timeout(self.drain, connections.gate.emptied()) => emptied.ok(),
+            Some(()) = stops.next() => None,
+        };
+        outcome.ok_or_else(|| Error::Failed("stopped with work still running".into()))?;
+        // This ends the streams of health watchers, which would keep connections open.
+        for name in ["", service, READY] {
+            health.clear_service_status(name).await;
+        }
+        // The last replies' last bytes are still on their way.
+        let _ = timeout(connections.stall, connections.busy.closed()).await;
+        Ok(())
     }
 }
 
@@ -157,30 +180,4 @@ fn missing_guards(role: Role, settings: &Settings) -> Result<Vec<&'static str>, 
     ];
     let missing = guards.into_iter().filter(|&(_, missing)| missing);
     Ok(missing.map(|(key, _)| key).collect())
-}
-
-fn configure(settings: &Settings) -> Result<Server, Error> {
-    let server = Server::builder()
-        .http2_keepalive_interval(Some(PING_INTERVAL))
-        .http2_keepalive_timeout(Some(PING_TIMEOUT))
-        .max_concurrent_streams(STREAMS_PER_CONNECTION);
-    let Settings {
-        tls_cert, tls_key, ..
-    } = settings;
-    if tls_cert.is_empty() {
-        return Ok(server);
-    }
-    let identity = Identity::from_pem(
-        read_file("certificate", Path::new(tls_cert))?,
-        read_file("private key", Path::new(tls_key))?,
-    );
-    let tls = ServerTlsConfig::new().identity(identity);
-    server
-        .tls_config(tls.timeout(HANDSHAKE_TIMEOUT))
-        .map_err(|error| {
-            Error::Setting(format!(
-                "cannot use the certificate {tls_cert} with the key {tls_key}: {}",
-                root_cause(&error)
-            ))
-        })
 }

@@ -1,6 +1,5 @@
 //! Prometheus metrics. None depends on anything that the server should not know.
 
-use std::net::SocketAddr;
 use std::sync::Arc;
 
 use axum::Router;
@@ -41,7 +40,7 @@ impl Metrics {
         let metrics = Arc::new(Self {
             ended: Family::default(),
             running: Gauge::default(),
-            seconds: Histogram::new(exponential_buckets(0.125, 2.0, 14)),
+            seconds: Histogram::new(exponential_buckets(0.125 / 16.0, 2.0, 18)),
             key_uploads: Counter::default(),
             rejected_calls: Counter::default(),
             reply_bytes: Counter::default(),
@@ -73,17 +72,25 @@ impl Metrics {
         Ok(metrics)
     }
 
-    pub(crate) fn rejected(&self, status: &Status, peer: Option<SocketAddr>) {
+    pub(crate) fn rejected(&self, status: &Status) {
         self.rejected_calls.inc();
         // Not `info`: anyone who can connect could fill the log.
-        tracing::debug!(?peer, cause = status.message(), "call rejected");
+        tracing::debug!(cause = status.message(), "call rejected");
     }
 
     fn registry(&self, role: Role) -> Registry {
-        let (unit, units) = match role {
-            Role::Coordinator => ("query", "queries"),
-            Role::Worker => ("task", "tasks"),
+        let (unit, units, outcomes): (_, _, &[_]) = match role {
+            Role::Coordinator => (
+                "query",
+                "queries",
+                &["answered", "failed", "abandoned", "refused"],
+            ),
+            Role::Worker => ("task", "tasks", &["finished", "failed", "cancelled"]),
         };
+        // A counter that first appears at one shows no increase.
+        outcomes
+            .iter()
+            .for_each(|&outcome| drop(self.ended.get_or_create(&[("outcome", outcome)])));
         let mut registry = Registry::with_prefix("hushql");
         registry.register(units, "Work that ended, by outcome", self.ended.clone());
         let name = format!("{units}_running");

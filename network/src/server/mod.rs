@@ -1,5 +1,7 @@
 //! The coordinator's and the worker's services.
 
+mod budget;
+mod connections;
 mod coordinator;
 mod discovery;
 mod gate;
@@ -7,13 +9,18 @@ mod guard;
 mod listener;
 mod messages;
 mod metrics;
+mod mount;
+mod paced;
+mod reload;
 mod remote_worker;
 mod settings;
+mod tls;
 mod worker;
 
 pub use coordinator::{CoordinatorService, Tables};
 pub use discovery::Discovery;
 pub use listener::Listener;
 pub use metrics::Metrics;
+pub use mount::Mount;
 pub use settings::{Role, Settings};
 pub use worker::WorkerService;

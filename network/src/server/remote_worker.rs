@@ -1,5 +1,6 @@
 //! A coordinator's way to a worker.
 
+use futures::{StreamExt, TryStreamExt};
 use hushql_actor::{Link, Outbox};
 use hushql_common::codec::Version;
 use hushql_common::limits::WORKER_FRAME_BYTES;
@@ -9,6 +10,7 @@ use tonic::Status;
 use tonic::transport::Channel;
 
 use super::messages;
+use super::reload::Reloaded;
 use crate::proto::Greeting;
 use crate::proto::worker_client::WorkerClient;
 use crate::{Tokens, channel, frames};
@@ -17,14 +19,14 @@ use crate::{Tokens, channel, frames};
 pub(crate) struct RemoteWorker {
     pub(crate) name: String,
     pub(crate) channel: Channel,
-    pub(crate) tokens: Tokens,
+    pub(super) tokens: Reloaded<Tokens>,
 }
 
 impl RemoteWorker {
-    /// Checks that the worker is healthy, and accepts this coordinator.
-    pub(crate) async fn probe(&self) -> Result<(), Status> {
-        channel::check_health(self.channel.clone()).await?;
-        let greeting = self.tokens.request(Greeting {}, Version::NEWEST);
+    /// Checks that the worker is healthy, accepts this coordinator, and has its store.
+    pub(crate) async fn probe(&self, greeting: Greeting) -> Result<(), Status> {
+        channel::check_health(self.channel.clone(), "").await?;
+        let greeting = self.tokens.get().request(greeting, Version::NEWEST);
         self.client().greet(greeting).await.map(drop)
     }
 
@@ -42,12 +44,13 @@ impl WorkerHandle for RemoteWorker {
         let (outbox, orders) = Outbox::channel();
         let request = self
             .tokens
+            .get()
             .request(messages::encoded(orders, Version::NEWEST), Version::NEWEST);
         let mut client = self.client();
         let reports = frames::answers(async move { client.work(request).await });
         Link {
             outbox,
-            inbox: messages::decoded(reports),
+            inbox: messages::decoded(reports.map_err(frames::failure).boxed()),
         }
     }
 }

@@ -8,6 +8,7 @@ use config::{Config, ConfigError, Environment, File, FileFormat};
 use hushql_common::limits::REQUEST_FRAME_BYTES;
 use serde::{Deserialize, Serialize};
 
+use super::budget::LEAST_MIB;
 use crate::error::read_file;
 use crate::{Error, Tokens, Trust};
 
@@ -51,6 +52,9 @@ pub struct Settings {
     pub max_transforms: u64,
     pub queries_at_once: usize,
     pub clients_at_once: usize,
+    pub connections_at_once: usize,
+    pub stall_seconds: u32,
+    pub memory_mib: u64,
     pub key_cache_mib: usize,
     pub shard_cache_mib: usize,
     pub index_cache_mib: usize,
@@ -161,6 +165,10 @@ impl Settings {
             format!("max_request_mib must be from 1 to {most}")
         } else if self.queries_at_once == 0 || self.clients_at_once == 0 {
             "queries_at_once and clients_at_once must be at least 1".into()
+        } else if self.connections_at_once == 0 || self.stall_seconds == 0 {
+            "connections_at_once and stall_seconds must be at least 1".into()
+        } else if (1..LEAST_MIB).contains(&self.memory_mib) {
+            format!("memory_mib must be at least {LEAST_MIB}")
         } else {
             return Ok(());
         };

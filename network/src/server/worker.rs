@@ -11,15 +11,19 @@ use tonic::service::interceptor::InterceptedService;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::gate::{Gate, Replies};
-use super::{guard, messages};
+use super::guard::{self, Guard};
+use super::messages;
+use super::mount::Mount;
+use super::reload::Reloaded;
 use crate::proto::worker_server::{SERVICE_NAME, Worker, WorkerServer};
 use crate::proto::{Frame, Greeting};
-use crate::{Error, Listener, Metrics, Settings, Tokens, frames};
+use crate::{Error, Listener, Metrics, Settings, frames};
 
 /// Hands each coordinator's stream to a worker actor.
 pub struct WorkerService {
     open: Box<dyn Fn(Link<Report, Order>) + Send + Sync>,
-    tokens: Tokens,
+    guard: Reloaded<Guard>,
+    mount: Arc<Mount>,
     gate: Gate,
 }
 
@@ -27,12 +31,18 @@ impl WorkerService {
     /// `open` is given the worker's end of each task's stream.
     pub fn new(
         settings: &Settings,
+        listener: &Listener,
+        mount: Arc<Mount>,
         open: impl Fn(Link<Report, Order>) + Send + Sync + 'static,
     ) -> Result<Self, Error> {
+        let own = settings.clone();
         Ok(Self {
             open: Box::new(open),
-            tokens: settings.worker_tokens()?,
-            gate: Gate::default(),
+            guard: Reloaded::new(&[&settings.worker_token_file], move || {
+                Guard::new(&own.worker_tokens()?)
+            })?,
+            mount,
+            gate: listener.gate(),
         })
     }
 
@@ -43,15 +53,22 @@ impl WorkerService {
         metrics: Arc<Metrics>,
         stops: impl Stream<Item = ()>,
     ) -> Result<(), Error> {
-        let (gate, tokens) = (self.gate.clone(), self.tokens.clone());
+        let (mount, guard) = (self.mount.clone(), self.guard.clone());
         let service = WorkerServer::new(self).max_decoding_message_size(WORKER_FRAME_BYTES);
         let guarded = InterceptedService::new(service, move |request: Request<()>| {
-            let checked = guard::check(&tokens, request.metadata(), "coordinator", "worker");
-            checked.inspect_err(|status| metrics.rejected(status, request.remote_addr()))?;
+            let checked = guard
+                .get()
+                .check(request.metadata(), "coordinator", "worker");
+            checked.inspect_err(|status| metrics.rejected(status))?;
             Ok(request)
         });
         listener
-            .serve(Routes::new(guarded), SERVICE_NAME, || true, gate, stops)
+            .serve(
+                Routes::new(guarded),
+                SERVICE_NAME,
+                || mount.problem(),
+                stops,
+            )
             .await
     }
 }
@@ -69,7 +86,12 @@ impl Worker for WorkerService {
         Ok(pass.respond(messages::encoded(reports, version)))
     }
 
-    async fn greet(&self, _: Request<Greeting>) -> Result<Response<Greeting>, Status> {
-        self.gate.enter().map(|_| Response::new(Greeting {}))
+    async fn greet(&self, request: Request<Greeting>) -> Result<Response<Greeting>, Status> {
+        self.gate.enter()?;
+        self.mount
+            .expect(request.into_inner())
+            .await
+            .map_err(Status::unavailable)?;
+        Ok(Response::new(Greeting::default()))
     }
 }

@@ -89,6 +89,18 @@ impl OnCoordinator {
             run.ask_client(directories).await?.ciphertexts,
         )?;
         let (mut tasks, units) = place(&run, &index)?;
+        if !units::is_brief(&index, &fetch) {
+            let sizes = index
+                .segments
+                .iter()
+                .zip(&fetch.counts)
+                .map(|(segment, &count)| {
+                    let shape = Shape::of(segment);
+                    2 * shape.bytes_up(count.into())
+                        + (6 + 2 * units.len() as u64) * shape.bytes_down(count.into())
+                });
+            run.reserve(sizes.sum()).await?;
+        }
         let step = |units: &Vec<Unit>| {
             let own = |unit: &Unit| match (unit.part, &choices[unit.segment][..]) {
                 (Part::Run(run), runs) => runs[run].clone(),

@@ -18,6 +18,9 @@ use crate::source::Source;
 
 const READS_AT_ONCE: usize = 2;
 
+/// What reading tiles and making a packing take, besides the results.
+pub(super) const SCRATCH_BYTES: u64 = 96 << 20;
+
 /// A table's name, a segment's salt, and a part of that segment.
 type Name = (Arc<str>, [u8; 16], Part);
 
@@ -47,7 +50,8 @@ impl Held {
         let newest = versions
             .entry(part.schema.table.as_str().into())
             .or_default();
-        if part.version > *newest {
+        // A store that was emptied starts its numbers again.
+        if part.version > *newest || part.version == 1 {
             *newest = part.version;
             let segments = part.schema.indexes.iter().flat_map(|index| &index.segments);
             let live: Vec<_> = segments.map(|segment| segment.salt).collect();
@@ -56,19 +60,28 @@ impl Held {
         }
     }
 
-    /// Whether these units can be held without dropping any other.
-    pub fn has_room(&self, part: &TablePart, index: &Index, units: &[Unit]) -> bool {
-        let is_new = |unit: &&Unit| {
-            self.cache
-                .get(&name(part, &index.segments[unit.segment], unit.part))
-                .is_none()
+    /// The bytes of those of these units that are not held.
+    pub fn lacking(&self, part: &TablePart, index: &Index, units: &[Unit]) -> u64 {
+        let is_held = |unit: &&Unit| {
+            let cell = self
+                .cache
+                .get(&name(part, &index.segments[unit.segment], unit.part));
+            cell.is_some_and(|cell| cell.initialized())
         };
         units
             .iter()
-            .filter(is_new)
+            .filter(|unit| !is_held(unit))
             .map(|unit| unit.span.count)
-            .sum::<u64>()
-            <= self.cache.room() as u64
+            .sum()
+    }
+
+    /// The bytes that could be added without dropping anything.
+    pub fn room(&self) -> u64 {
+        self.cache.room() as u64
+    }
+
+    pub fn trim(&self, limit: usize) -> usize {
+        self.cache.trim(limit)
     }
 
     /// The units' columns, from memory or else from the source.

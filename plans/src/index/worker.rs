@@ -5,12 +5,12 @@ use std::sync::Arc;
 use futures::FutureExt;
 use futures::future::LocalBoxFuture;
 use hushql_common::index::{Fetch, NAME};
-use hushql_common::wire::{Failure, Step, TablePart};
+use hushql_common::wire::{Failure, Span, Step, TablePart};
 use hushql_lookup::pass::{self, Choices, Columns};
 use hushql_lookup::shape::Shape;
 use hushql_worker::{Plan, Task};
 
-use super::held::Held;
+use super::held::{Held, SCRATCH_BYTES};
 use super::passes::{Job, Passes};
 use super::units;
 use crate::source::Source;
@@ -31,6 +31,10 @@ impl Plan for OnWorker {
             units::checked(&part.schema, &fetch).is_ok_and(|index| units::is_brief(index, &fetch))
         };
         first.head().is_ok_and(is_brief)
+    }
+
+    fn trim(&self, limit: usize) -> usize {
+        self.held.trim(limit)
     }
 
     fn run<'a>(
@@ -57,11 +61,26 @@ impl OnWorker {
         let units = units::named(&units::units(index), &part.spans)?;
         let (table, version) = (&part.schema.table, part.version);
         self.held.note_version(&part);
-        if fetch.counts.contains(&0) {
-            if self.held.has_room(&part, index, &units) {
-                self.held.columns(&part, index, &units).await?;
-                tracing::info!(table, version, "index warmed");
-            }
+        let (lacking, is_warming) = (
+            self.held.lacking(&part, index, &units),
+            fetch.counts.contains(&0),
+        );
+        if is_warming && lacking > self.held.room() {
+            return Ok(Step::default());
+        }
+        // A brief look-up on what is held takes too little to wait in line for.
+        if lacking > 0 || !units::is_brief(index, &fetch) {
+            let sums = index
+                .segments
+                .iter()
+                .zip(&fetch.counts)
+                .map(|(segment, &count)| 16 * u64::from(segment.page_words) * u64::from(count));
+            task.reserve(Span::total(&part.spans) + SCRATCH_BYTES + sums.sum::<u64>())
+                .await?;
+        }
+        if is_warming {
+            self.held.columns(&part, index, &units).await?;
+            tracing::info!(table, version, "index warmed");
             return Ok(Step::default());
         }
         tracing::info!(query = %task.id(), table, version, "look-up started");

@@ -4,12 +4,13 @@ use std::iter::repeat;
 
 use bytes::Bytes;
 use hushql_actor::pool;
-use hushql_circuit::{Membership, server};
+use hushql_circuit::{Membership, forecast, server};
 use hushql_common::question::Output;
 use hushql_common::scan::{Ask, NAME, Outcome, Phase, ScanPlan, Tell};
 use hushql_common::wire::{Failure, Span, Step, TablePart};
 use hushql_coordinator::{Accepted, Plan, Run, Tasks};
 use hushql_lattice::EvaluationKeys;
+use hushql_lattice::format::Kind;
 
 use crate::cost::Limit;
 
@@ -57,6 +58,7 @@ impl OnCoordinator {
         query: Vec<Bytes>,
     ) -> Result<Option<Vec<Bytes>>, Failure> {
         let mut tasks = run.place(&run.table().spans)?;
+        reserve(run, &plan, &tasks).await?;
         if let Some(probe) = probe {
             let products = membership(run, &mut tasks, &plan, probe).await?;
             match run.ask_client(products).await?.head()? {
@@ -85,6 +87,7 @@ impl OnCoordinator {
                 server::check_truncation(&run.table().schema, &plan, &truncated)?.transforms,
             )?;
             plan = truncated;
+            reserve(run, &plan, &tasks).await?;
             let truncating = Step::new(&Phase::Truncate(plan.clone()), Vec::new())?;
             totals = tasks.round(repeat(truncating)).await?;
         }
@@ -102,6 +105,14 @@ impl OnCoordinator {
         let (schema, shares) = (run.table().schema.clone(), each(Outcome::Share, shares)?);
         pool::run(move || Ok(Some(server::combine(&schema, &plan, counts, &shares)?))).await
     }
+}
+
+async fn reserve(run: &Run, plan: &ScanPlan, tasks: &Tasks) -> Result<(), Failure> {
+    let tasks = tasks.spans().len() as u64;
+    // Each worker may ask for the keys, which are copied into a frame and onto the wire.
+    let keys = (1 + 2 * tasks) * Kind::EvaluationKeys.bytes() as u64;
+    run.reserve(forecast(&run.table().schema, plan)?.coordinator_memory(plan, tasks) + keys)
+        .await
 }
 
 /// The products of all tasks. One too few would read as "absent", so their number is checked.

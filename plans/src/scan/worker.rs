@@ -5,7 +5,8 @@ use std::sync::Arc;
 use bytes::Bytes;
 use futures::FutureExt;
 use futures::future::LocalBoxFuture;
-use hushql_circuit::server;
+use hushql_circuit::{Load, forecast, server};
+use hushql_common::limits::KEY_BYTES;
 use hushql_common::question::Output;
 use hushql_common::scan::{NAME, Outcome, Phase, ScanPlan};
 use hushql_common::wire::{Failure, Step};
@@ -23,6 +24,10 @@ pub struct OnWorker {
 impl Plan for OnWorker {
     fn name(&self) -> &'static str {
         NAME
+    }
+
+    fn trim(&self, limit: usize) -> usize {
+        self.source.trim(limit)
     }
 
     fn run<'a>(
@@ -59,26 +64,42 @@ impl OnWorker {
     async fn scan(
         &self,
         task: &mut Task,
-        plan: ScanPlan,
+        mut plan: ScanPlan,
         query: Vec<Bytes>,
     ) -> Result<Step, Failure> {
         server::check_query(&task.part().schema, &plan, &query)?;
-        let selects = matches!(plan.question.output, Output::Rows { .. });
-        let inputs = self.inputs(task, plan, "match").await?;
-        let (mut matched, mut total) = task.compute(move || Ok(inputs.run_match(&query)?)).await?;
-        if !selects {
+        let (matched, mut total) = self.flag(task, &plan, &query).await?;
+        if plan.question.output == Output::Count {
             return Ok(Step::new(&Outcome::Total, total)?);
         }
+        // It is made again if the task has had to give it up.
+        let mut held = Some(matched);
         loop {
             tracing::info!(query = %task.id(), "match finished");
-            let next = task.report(Step::new(&Outcome::Total, total)?).await?;
+            let next = task
+                .report_holding(Step::new(&Outcome::Total, total)?, &mut held)
+                .await?;
             match next.head()? {
-                Phase::Truncate(plan) => {
+                Phase::Truncate(truncated) => {
                     tracing::info!(query = %task.id(), "truncation started");
-                    (matched, total) = task.compute(move || Ok(matched.rearrange(plan)?)).await?;
+                    server::check_truncation(&task.part().schema, &plan, &truncated)?;
+                    plan = truncated.clone();
+                    let (_, bytes) = self.memory(task, &plan).await?;
+                    let rearranged = match held.take().filter(|_| task.try_to_grow(bytes)) {
+                        Some(matched) => {
+                            task.compute(move || Ok(matched.rearrange(truncated)?))
+                                .await?
+                        }
+                        None => self.flag(task, &plan, &query).await?,
+                    };
+                    (held, total) = (Some(rearranged.0), rearranged.1);
                 }
                 Phase::Select => {
                     tracing::info!(query = %task.id(), "select started");
+                    let matched = match held {
+                        Some(matched) => matched,
+                        None => self.flag(task, &plan, &query).await?.0,
+                    };
                     let share = task.compute(move || Ok(matched.select(&next.ciphertexts)?));
                     return Ok(Step::new(&Outcome::Share, share.await?)?);
                 }
@@ -87,16 +108,48 @@ impl OnWorker {
         }
     }
 
+    async fn flag(
+        &self,
+        task: &mut Task,
+        plan: &ScanPlan,
+        query: &[Bytes],
+    ) -> Result<(server::Matched, Vec<Bytes>), Failure> {
+        let (inputs, query) = (
+            self.inputs(task, plan.clone(), "match").await?,
+            query.to_vec(),
+        );
+        task.compute(move || Ok(inputs.run_match(&query)?)).await
+    }
+
+    /// The blocks in a piece, and the task's bytes.
+    async fn memory(&self, task: &Task, plan: &ScanPlan) -> Result<(usize, u64), Failure> {
+        let part = task.part();
+        let [shards, reading] = self.source.shard_bytes(part).await?;
+        // Keys are copied from their frame while they are loaded.
+        let inputs = shards + (EvaluationKeys::MEMORY + KEY_BYTES) as u64;
+        let room = task.most_memory().saturating_sub(inputs);
+        let (piece, work) = forecast(&part.schema, plan)?.task_memory(
+            &part.schema,
+            plan,
+            Load::new(&part.spans, shards),
+            room,
+        );
+        Ok((piece, inputs + work.max(reading)))
+    }
+
+    /// Nothing is fetched until the task has its memory.
     async fn inputs(
         &self,
-        task: &Task,
+        task: &mut Task,
         plan: ScanPlan,
         phase: &str,
     ) -> Result<server::Inputs, Failure> {
+        let (piece, bytes) = self.memory(task, &plan).await?;
+        task.reserve(bytes).await?;
         let load = |keys: &[u8]| EvaluationKeys::from_bytes(keys).map_err(Failure::invalid);
         let (keys, part) = (task.keys(EvaluationKeys::MEMORY, load).await?, task.part());
-        let (table, shards) = (&part.schema.table, part.spans.len());
-        tracing::info!(query = %task.id(), table, version = part.version, shards, "{phase} started");
+        let (table, shards, mib) = (&part.schema.table, part.spans.len(), bytes >> 20);
+        tracing::info!(query = %task.id(), table, version = part.version, shards, mib, "{phase} started");
         let progress = Arc::<server::Progress>::default();
         task.follow(Followed(progress.clone()));
         Ok(server::Inputs {
@@ -104,6 +157,7 @@ impl OnWorker {
             schema: part.schema.clone(),
             plan,
             shards: self.source.shards(part).await?,
+            piece,
             progress,
         })
     }

@@ -14,6 +14,9 @@ use super::flags::{self, FrontFlags, ScanFlags, ServiceFlags};
 use super::stops::{self, Stops};
 use crate::error::CommandError;
 
+/// The least that a process is given of the machine's memory: enough for most queries.
+const SHARED_MIB: u64 = 1024;
+
 #[derive(Args)]
 pub struct ClusterArgs {
     /// Worker processes to start
@@ -34,6 +37,10 @@ pub fn run(args: ClusterArgs) -> Result<(), CommandError> {
     settings.tls_ca.clear();
     if settings.worker_token.is_empty() && settings.worker_token_file.is_empty() {
         settings.worker_token = format!("{:032x}", rand::random::<u128>());
+    }
+    if settings.memory_mib == 0 {
+        settings.memory_mib =
+            (settings.default_memory_mib() / (u64::from(args.workers) + 1)).max(SHARED_MIB);
     }
     let worker_settings = Settings {
         listen: "127.0.0.1:0".into(),

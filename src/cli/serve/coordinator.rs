@@ -29,13 +29,16 @@ pub fn run(args: CoordinatorArgs) -> Result<(), CommandError> {
         let stops = stops::listen(args.service.supervised)?;
         let listener = Listener::bind(Role::Coordinator, &settings).await?;
         let tables = Arc::new(Stored::open(&settings)?);
-        let discovery = Discovery::start(&settings).await?;
+        tables.look().await;
+        let discovery = Discovery::start(&settings, tables.greeting.subscribe()).await?;
         let metrics = Metrics::start(&settings, Some(discovery.clone())).await?;
         let actor = Coordinator::new(
             hushql_plans::on_coordinator(tables.clone(), settings.max_transforms),
             tables.clone(),
             discovery.clone(),
             Limits {
+                memory_bytes: settings.memory(Role::Coordinator).work,
+                release_memory: hushql_lattice::kernels::release_spare_memory,
                 key_cache_bytes: settings.key_cache_bytes(),
                 queries_at_once: settings.queries_at_once,
                 clients_at_once: settings.clients_at_once,
@@ -44,14 +47,21 @@ pub fn run(args: CoordinatorArgs) -> Result<(), CommandError> {
             metrics.clone(),
         )
         .start();
+        actix::spawn(tables.clone().keep_looking());
         actix::spawn(warming::keep_warm(
-            tables.store.clone(),
+            tables.clone(),
             discovery.clone(),
             actor.clone(),
         ));
-        let service = CoordinatorService::new(&settings, tables, discovery, move |link| {
-            actor.do_send(OpenConversation(link));
-        })?;
+        let service = CoordinatorService::new(
+            &settings,
+            &listener,
+            tables,
+            discovery,
+            move |link, caller| {
+                actor.do_send(OpenConversation(link, caller));
+            },
+        )?;
         super::announce("coordinator", listener.address())?;
         Ok(service.serve(listener, metrics, stops).await?)
     })

@@ -49,6 +49,18 @@ pub struct ServiceFlags {
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     allow_insecure: bool,
 
+    /// The most memory that each process uses [default: 90% of the container's or machine's]
+    #[arg(long, value_name = "MIB")]
+    memory_mib: Option<u64>,
+
+    /// Close further connections when this many are open
+    #[arg(long, value_name = "N")]
+    connections_at_once: Option<usize>,
+
+    /// How long a new connection may say nothing, and a response go unread
+    #[arg(long, value_name = "N")]
+    stall_seconds: Option<u32>,
+
     /// Memory for clients' evaluation keys
     #[arg(long, value_name = "MIB")]
     key_cache_mib: Option<usize>,

@@ -11,12 +11,13 @@ use crate::error::CommandError;
 
 pub type Stops = BoxStream<'static, ()>;
 
-/// An item for each SIGTERM or Ctrl-C, and for each order from a supervising `cluster`.
+/// An item for each SIGTERM or Ctrl-C, or else for each order from a supervising `cluster`.
 pub fn listen(supervised: bool) -> Result<Stops, CommandError> {
     let signals = signals()
         .map_err(|error| CommandError::Failed(format!("cannot handle signals: {error}")))?;
+    // A service manager may signal every process at once, and the supervisor then stops them in order.
     Ok(if supervised {
-        stream::select(signals, orders()).boxed()
+        orders().boxed()
     } else {
         signals
     })

@@ -1,24 +1,34 @@
 //! A store, as the services read it.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures::FutureExt;
 use futures::future::BoxFuture;
 use hushql::Bytes;
 use hushql_common::wire::{Failure, TablePart};
 use hushql_coordinator::Catalog;
-use hushql_network::proto::TableStatus;
+use hushql_network::proto::{Greeting, TableStatus};
 use hushql_network::{Settings, Tables};
 use hushql_plans::Source;
-use hushql_store::{IndexReader, ShardCache, Store};
+use hushql_store::{IndexReader, ShardCache, Store, TableInfo};
 use hushql_table::Shard;
+use tokio::sync::watch;
+use tokio::time::{sleep, timeout};
 
 use crate::error::CommandError;
+
+const LOOK_INTERVAL: Duration = Duration::from_secs(5);
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(30);
 
 pub struct Stored {
     pub store: Store,
     shards: ShardCache,
     indexes: IndexReader,
+    /// What the latest look found.
+    pub tables: watch::Sender<Result<Vec<TableInfo>, String>>,
+    /// One of those tables, for workers to check their stores by.
+    pub greeting: watch::Sender<Greeting>,
 }
 
 impl Stored {
@@ -27,8 +37,33 @@ impl Stored {
         Ok(Self {
             shards: ShardCache::new(store.clone(), settings.shard_cache_bytes()),
             indexes: IndexReader::new(store.clone()),
+            tables: watch::Sender::new(Ok(Vec::new())),
+            greeting: watch::Sender::default(),
             store,
         })
+    }
+
+    /// Asks the store for its tables.
+    pub async fn look(&self) {
+        let tables = match timeout(ANSWER_TIMEOUT, self.store.tables()).await {
+            Ok(listed) => listed.map_err(|error| error.to_string()),
+            Err(_) => Err("the store does not answer".into()),
+        };
+        if let Ok(tables) = &tables {
+            let greeting = tables.first().map(|table| Greeting {
+                table: table.name.clone(),
+                version: table.version,
+            });
+            self.greeting.send_replace(greeting.unwrap_or_default());
+        }
+        self.tables.send_replace(tables).ok();
+    }
+
+    pub async fn keep_looking(self: Arc<Self>) {
+        loop {
+            sleep(LOOK_INTERVAL).await;
+            self.look().await;
+        }
     }
 }
 
@@ -38,6 +73,14 @@ impl Source for Stored {
         part: &'a TablePart,
     ) -> BoxFuture<'a, Result<Vec<Arc<Shard>>, Failure>> {
         self.shards.fetch(part).boxed()
+    }
+
+    fn shard_bytes<'a>(&'a self, part: &'a TablePart) -> BoxFuture<'a, Result<[u64; 2], Failure>> {
+        self.shards.bytes(part).boxed()
+    }
+
+    fn trim(&self, limit: usize) -> usize {
+        self.shards.trim(limit)
     }
 
     fn index_file<'a>(
@@ -57,6 +100,10 @@ impl Catalog for Stored {
 }
 
 impl Tables for Stored {
+    fn problem(&self) -> Option<String> {
+        self.tables.borrow().as_ref().err().cloned()
+    }
+
     fn list(&self) -> BoxFuture<'_, Result<Vec<TableStatus>, String>> {
         Box::pin(async {
             let tables = self

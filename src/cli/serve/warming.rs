@@ -2,19 +2,24 @@
 
 use std::collections::HashSet;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use actix::Addr;
 use hushql_coordinator::{Coordinator, Roster, Warm};
 use hushql_network::Discovery;
-use hushql_store::Store;
+
+use super::stored::Stored;
 
 const ROSTER_INTERVAL: Duration = Duration::from_millis(100);
-/// Longer, since each look lists the store. A query that comes sooner does the warming itself.
-const STORE_INTERVAL: Duration = Duration::from_secs(5);
 
-pub async fn keep_warm(store: Store, discovery: Arc<Discovery>, coordinator: Addr<Coordinator>) {
-    let (mut workers, mut warmed, mut looked) = (Vec::new(), HashSet::new(), Instant::now());
+/// A query that comes sooner does the warming itself.
+pub async fn keep_warm(
+    stored: Arc<Stored>,
+    discovery: Arc<Discovery>,
+    coordinator: Addr<Coordinator>,
+) {
+    let (mut workers, mut warmed, mut looks) =
+        (Vec::new(), HashSet::new(), stored.tables.subscribe());
     loop {
         let now: Vec<_> = discovery
             .workers()
@@ -22,8 +27,12 @@ pub async fn keep_warm(store: Store, discovery: Arc<Discovery>, coordinator: Add
             .map(|worker| worker.name().to_owned())
             .collect();
         let has_changed = std::mem::replace(&mut workers, now) != workers;
-        if !workers.is_empty() && (has_changed || looked.elapsed() >= STORE_INTERVAL) {
-            let tables = store.tables().await.unwrap_or_default().into_iter();
+        if !workers.is_empty() && (has_changed || looks.has_changed().unwrap_or(false)) {
+            let tables = looks
+                .borrow_and_update()
+                .clone()
+                .unwrap_or_default()
+                .into_iter();
             let indexed = tables.filter(|table| !table.schema.indexes.is_empty());
             let current: HashSet<_> = indexed.map(|table| (table.name, table.version)).collect();
             for (table, _) in current
@@ -34,7 +43,7 @@ pub async fn keep_warm(store: Store, discovery: Arc<Discovery>, coordinator: Add
                     tracing::warn!(table, cause = failure.message, "warming failed");
                 }
             }
-            (warmed, looked) = (current, Instant::now());
+            warmed = current;
         }
         tokio::time::sleep(ROSTER_INTERVAL).await;
     }

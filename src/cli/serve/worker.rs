@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use actix::Actor;
 use clap::Args;
-use hushql_network::{Listener, Metrics, Role, WorkerService};
+use hushql_network::{Listener, Metrics, Mount, Role, WorkerService};
 use hushql_worker::{Limits, OpenTask, Worker};
 
 use super::flags::{ScanFlags, ServiceFlags};
@@ -31,13 +31,26 @@ pub fn run(args: WorkerArgs) -> Result<(), CommandError> {
         let listener = Listener::bind(Role::Worker, &settings).await?;
         let source = Arc::new(Stored::open(&settings)?);
         let metrics = Metrics::start(&settings, None).await?;
+        let store = source.store.clone();
+        let mount = Mount::start(move |table| {
+            let store = store.clone();
+            Box::pin(async move {
+                store.check().await.map_err(|error| error.to_string())?;
+                // A table in a later format is there all the same.
+                Ok(store.newest_version(&table).await.unwrap_or(u64::MAX))
+            })
+        });
         let limits = Limits {
+            memory_bytes: settings.memory(Role::Worker).work,
+            release_memory: hushql_lattice::kernels::release_spare_memory,
             key_cache_bytes: settings.key_cache_bytes(),
             ..Limits::default()
         };
         let plans = hushql_plans::on_worker(source, settings.index_cache_bytes());
         let actor = Worker::new(plans, limits, metrics.clone()).start();
-        let service = WorkerService::new(&settings, move |link| actor.do_send(OpenTask(link)))?;
+        let service = WorkerService::new(&settings, &listener, mount.await, move |link| {
+            actor.do_send(OpenTask(link))
+        })?;
         super::announce("worker", listener.address())?;
         Ok(service.serve(listener, metrics, stops).await?)
     })

@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use clap::Args;
 use clap::builder::RangedU64ValueParser;
-use hushql_store::{Load, LoadMode, LoadOptions, Store, StoreError};
+use hushql_common::schema::{Column, Schema};
+use hushql_store::{Load, LoadMode, LoadOptions, StoreError};
 use hushql_table::RowReader;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
@@ -52,13 +53,15 @@ pub fn load(args: LoadArgs) -> Result<(), CommandError> {
     let (rows, table, reader) = block_on(async {
         let existing = args.append.then(|| args.at.open());
         let existing = existing.transpose()?;
+        let mut before = None;
         if let Some(store) = &existing {
             let table = store.table(&name).await?;
             read_options.recall(&table.file_settings, &table.schema.header());
+            before = Some(table.schema);
         }
         // A file that cannot be opened must not leave a new store behind.
         let mut reader = RowReader::open(&args.file, &read_options)?;
-        let store = existing.map_or_else(|| Store::open_or_create(&args.at.store), Ok);
+        let store = existing.map_or_else(|| args.at.open_or_create(), Ok);
         let store = store?;
         let options = LoadOptions {
             mode,
@@ -85,9 +88,24 @@ pub fn load(args: LoadArgs) -> Result<(), CommandError> {
         });
         match copied {
             Ok(rows) => {
-                let warnings = load.warnings();
+                let mut warnings = load.warnings();
+                let is_unlike = |old: &&[String]| {
+                    reader.has_header()
+                        && !reader
+                            .header()
+                            .iter()
+                            .any(|name| old.iter().any(|held| held == name))
+                };
+                warnings.extend(load.replaced_header().filter(is_unlike).map(|_| format!(
+                    "the new rows have none of the old table's columns; if that is a slip, `hushql rollback {name}` undoes it"
+                )));
                 let table = load.commit().await.map_err(|error| blame(error, &reader))?;
                 bar.finish_and_clear();
+                warnings.extend(
+                    before
+                        .iter()
+                        .flat_map(|before| changed_types(before, &table.schema)),
+                );
                 reading::warn(&reader, warnings);
                 Ok((rows, table, reader))
             }
@@ -101,6 +119,26 @@ pub fn load(args: LoadArgs) -> Result<(), CommandError> {
         writeln!(out, "loaded {}: {}", counted(rows, "row"), describe(&table))?;
         schema::write_columns(out, &table.schema, Some(&reader.describe()))
     })
+}
+
+/// What to say of each column whose type an append has changed.
+fn changed_types(before: &Schema, after: &Schema) -> Vec<String> {
+    let changed = |(old, new): (&Column, &Column)| {
+        let (was, is) = (schema::type_name(old), schema::type_name(new));
+        let cause = new
+            .odd()
+            .map_or(String::new(), |odd| format!(" because of {:?}", odd.cell));
+        (was != is && old.widest > 0).then(|| format!(
+            "the column {:?} has changed from {was} to {is}{cause}, and so compares differently; `hushql rollback {}` undoes this append",
+            new.name, after.table
+        ))
+    };
+    before
+        .columns
+        .iter()
+        .zip(&after.columns)
+        .filter_map(changed)
+        .collect()
 }
 
 /// Returns the number of rows.

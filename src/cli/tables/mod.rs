@@ -1,5 +1,6 @@
 //! The commands that manage a store.
 
+mod history;
 mod index;
 mod load;
 
@@ -11,6 +12,7 @@ use hushql_store::{TableInfo, VacuumOptions};
 use indicatif::HumanBytes;
 use unicode_width::UnicodeWidthStr;
 
+pub use history::{RollbackArgs, VerifyArgs, history, rollback, verify};
 pub use index::{IndexArgs, index};
 pub use load::{LoadArgs, load};
 
@@ -19,7 +21,7 @@ use crate::error::CommandError;
 use crate::stores::{StoreArgs, block_on};
 
 #[derive(Args)]
-pub struct DropArgs {
+pub struct TableArgs {
     /// The table's name
     table: String,
     #[command(flatten)]
@@ -33,6 +35,9 @@ pub struct VacuumArgs {
     /// Keep versions that were current this recently, for the queries that still use them
     #[arg(long, value_name = "N", default_value_t = 3600)]
     grace_seconds: u64,
+    /// Keep this many versions before the current one, however old, for `rollback`
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    keep: usize,
     /// Also delete shards that no manifest lists, which may be all that is left of a table
     #[arg(long)]
     delete_orphans: bool,
@@ -40,7 +45,7 @@ pub struct VacuumArgs {
 
 pub fn list(args: StoreArgs) -> Result<(), CommandError> {
     let store = args.open()?;
-    let tables = block_on(store.tables())?;
+    let (tables, unreadable) = block_on(store.survey())?;
     let names: Vec<_> = tables
         .iter()
         .map(|table| console::printable(&table.name))
@@ -81,19 +86,25 @@ pub fn list(args: StoreArgs) -> Result<(), CommandError> {
             writeln!(out, "{}", line.trim_end())?;
         }
         Ok(())
-    })
+    })?;
+    fail_on(
+        &unreadable,
+        "table",
+        "cannot be read: see `hushql history`, `rollback`, `drop` and `load --replace`",
+    )
 }
 
-pub fn drop_table(args: DropArgs) -> Result<(), CommandError> {
+pub fn drop_table(args: TableArgs) -> Result<(), CommandError> {
     let store = args.at.open()?;
     let table = block_on(store.drop_table(&args.table))?;
-    let (name, rows) = (console::printable(&table.name), counted(table.rows, "row"));
-    console::print(|out| {
-        writeln!(
-            out,
-            "dropped {name}, which had {rows}; `hushql vacuum` frees its space"
+    let table = table.map_or(console::printable(&args.table), |table| {
+        format!(
+            "{}, which had {}",
+            console::printable(&table.name),
+            counted(table.rows, "row")
         )
-    })
+    });
+    console::print(|out| writeln!(out, "dropped {table}; `hushql vacuum` frees its space"))
 }
 
 pub fn vacuum(args: VacuumArgs) -> Result<(), CommandError> {
@@ -102,6 +113,7 @@ pub fn vacuum(args: VacuumArgs) -> Result<(), CommandError> {
     let delete_orphans = args.delete_orphans;
     let deleted = block_on(store.vacuum(VacuumOptions {
         grace,
+        keep: args.keep,
         delete_orphans,
     }))?;
     for (folder, count) in &deleted.orphans {
@@ -112,5 +124,20 @@ pub fn vacuum(args: VacuumArgs) -> Result<(), CommandError> {
         console::tell("warning", &warning);
     }
     let (files, bytes) = (counted(deleted.files, "file"), HumanBytes(deleted.bytes));
-    console::print(|out| writeln!(out, "deleted {files} ({bytes})"))
+    console::print(|out| writeln!(out, "deleted {files} ({bytes})"))?;
+    fail_on(&deleted.skipped, "table", "had to be left alone")
+}
+
+/// Names each fault, and fails if there is any.
+fn fail_on(faults: &[impl ToString], noun: &str, verdict: &str) -> Result<(), CommandError> {
+    faults
+        .iter()
+        .for_each(|fault| console::tell("error", &fault.to_string()));
+    match faults.len() as u64 {
+        0 => Ok(()),
+        count => Err(CommandError::Failed(format!(
+            "{} {verdict}",
+            counted(count, noun)
+        ))),
+    }
 }

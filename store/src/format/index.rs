@@ -110,6 +110,11 @@ impl StoredIndex {
             .flat_map(|segment| segment.tiles.iter().chain([&segment.directory]))
     }
 
+    pub(crate) fn files_mut(&mut self) -> impl Iterator<Item = &mut FileEntry> {
+        (self.segments.iter_mut())
+            .flat_map(|segment| segment.tiles.iter_mut().chain([&mut segment.directory]))
+    }
+
     /// An index that left out a row would call it absent.
     pub(super) fn is_possible(&self, rows: u64) -> bool {
         let count = |of: u32| (of as usize).div_ceil(DEGREE);

@@ -19,11 +19,17 @@ const KIND: &str = "hushql-manifest";
 /// Room for about 400,000 shards.
 pub(crate) const MAX_BYTES: u64 = 64 << 20;
 
+/// Shards of this size together are joined by no more.
+pub(crate) const JOINED_BYTES: u64 = 32 << 20;
+
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Manifest {
     pub(crate) version: u64,
     /// Unique to the command that wrote it, which can so tell its own commit from another's.
     pub(crate) writer: String,
+    /// What that command did, for people to read.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub(crate) action: String,
     /// `None` once dropped. The manifest stays, so that version numbers are never used again.
     #[serde(deserialize_with = "Option::deserialize")]
     pub(crate) table: Option<StoredTable>,
@@ -182,8 +188,29 @@ impl StoredTable {
         (self.shards.iter().map(|entry| &*entry.file)).chain(indexes.map(|entry| &*entry.file))
     }
 
-    /// Each shard's place in the table.
+    /// What workers are given: shards, with the small ones that appends leave joined to the one before.
     pub(crate) fn spans(&self) -> Vec<Span> {
+        let (mut spans, mut bytes) = (Vec::<Span>::new(), 0);
+        for (entry, place) in self.shards.iter().zip(self.places()) {
+            match spans.last_mut() {
+                Some(last)
+                    if last.count + place.count <= self.shard_rows as u64
+                        && bytes < JOINED_BYTES =>
+                {
+                    last.count += place.count
+                }
+                _ => {
+                    spans.push(place);
+                    bytes = 0;
+                }
+            }
+            bytes += entry.bytes;
+        }
+        spans
+    }
+
+    /// Each shard's place in the table.
+    pub(crate) fn places(&self) -> Vec<Span> {
         let place = |next_row: &mut u64, entry: &ShardEntry| {
             let (first_row, rows) = (*next_row, entry.rows.into());
             *next_row += rows;

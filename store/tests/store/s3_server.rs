@@ -21,6 +21,8 @@ pub struct Faults {
     pub room: Option<usize>,
     /// The next manifest is stored, but the client is told that it was not.
     pub lose_an_answer: bool,
+    /// The next manifests are refused with these statuses, and not stored.
+    pub refusals: Vec<StatusCode>,
 }
 
 /// Serves until the runtime ends. Returns the variables by which a client finds it.
@@ -38,8 +40,12 @@ pub async fn start(root: &Path, faults: Arc<Mutex<Faults>>) -> Vec<(String, Stri
             tokio::spawn(http1::Builder::new().serve_connection(TokioIo::new(socket), service));
         }
     });
+    variables(&endpoint)
+}
+
+pub fn variables(endpoint: &str) -> Vec<(String, String)> {
     let variables = [
-        ("AWS_ENDPOINT", endpoint.as_str()),
+        ("AWS_ENDPOINT", endpoint),
         ("AWS_ALLOW_HTTP", "true"),
         ("AWS_ACCESS_KEY_ID", "dummy"),
         ("AWS_SECRET_ACCESS_KEY", "dummy-secret"),
@@ -68,6 +74,9 @@ async fn answer(
         Some(0) if is_put => return failure(StatusCode::INSUFFICIENT_STORAGE),
         Some(room) if is_put => *room -= 1,
         _ => {}
+    }
+    if let Some(status) = faults.refusals.pop_if(|_| is_commit) {
+        return failure(status);
     }
     let response = s3.call(request.map(Body::from)).await;
     if is_commit && std::mem::take(&mut faults.lose_an_answer) {

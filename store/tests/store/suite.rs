@@ -27,6 +27,12 @@ macro_rules! on_each_store {
             async fn s3() {
                 super::$case(super::Site::s3().await).await;
             }
+
+            #[tokio::test]
+            #[ignore = "needs a server: see CONTRIBUTING.md"]
+            async fn real_s3() {
+                super::$case(super::Site::real_s3().await).await;
+            }
         }
     )*};
 }
@@ -41,6 +47,8 @@ on_each_store!(
     vacuuming_spares_running_loads_and_clears_dead_ones,
     shards_that_no_manifest_lists_are_kept_and_reported,
     damage_is_named,
+    a_damaged_manifest_stops_nothing_else,
+    earlier_versions_come_back_while_they_are_kept,
     indexes_follow_loads_and_outlive_vacuums,
     the_cache_is_shared_by_versions_and_bounded,
     names_ignore_case_and_stay_in_the_store,
@@ -58,10 +66,13 @@ async fn versions_only_go_up(site: Site) {
     site.store.drop_table("T").await.unwrap();
     assert_fails(site.store.drop_table("t").await, "no table \"t\"");
     assert_eq!(site.store.tables().await.unwrap(), []);
-    site.let_time_pass();
+    site.let_time_pass().await;
     site.vacuum(HOUR).await.unwrap();
     assert_eq!(
-        (site.files("shards").len(), site.files("versions").len()),
+        (
+            site.files("shards").await.len(),
+            site.files("versions").await.len()
+        ),
         (0, 1)
     );
     assert_eq!(site.load(Create, &["5"]).await.unwrap().version, 4);
@@ -150,10 +161,13 @@ async fn appends_at_once_all_arrive(site: Site) {
     versions.sort_by_key(|(table, _)| table.version);
     let mut expected = vec!["first"];
     expected.extend(versions.iter().flat_map(|(_, name)| [*name; 3]));
-    site.let_time_pass();
+    site.let_time_pass().await;
     site.vacuum(HOUR).await.unwrap();
     assert_eq!(site.cells().await, expected);
-    assert_eq!(site.files("shards").len(), versions[7].0.shards);
+    assert_eq!(
+        site.files("shards").await.len() as u64 + 1,
+        site.store.verify(None).await.unwrap().files
+    );
 }
 
 async fn a_load_that_would_undo_another_fails(site: Site) {
@@ -162,7 +176,7 @@ async fn a_load_that_would_undo_another_fails(site: Site) {
     let (one, two) = tokio::join!(one.commit(), two.commit());
     let (winner, loser) = if one.is_ok() { ("1", two) } else { ("2", one) };
     assert_fails(loser, "changed by another command");
-    assert_eq!(site.files("shards").len(), 1);
+    assert_eq!(site.files("shards").await.len(), 1);
 
     let replacement = site.begin(Replace, &["3"]).await.unwrap();
     site.load(Append, &["4"]).await.unwrap();
@@ -172,7 +186,7 @@ async fn a_load_that_would_undo_another_fails(site: Site) {
 
 async fn a_query_keeps_its_version_for_the_grace_period(site: Site) {
     site.load(Create, &["1", "2", "3"]).await.unwrap();
-    site.let_time_pass();
+    site.let_time_pass().await;
     let pinned = site.store.current("t").await.unwrap();
     site.load(Append, &["4"]).await.unwrap();
     assert_eq!(site.vacuum(HOUR).await.unwrap().files, 0);
@@ -187,7 +201,7 @@ async fn vacuuming_spares_running_loads_and_clears_dead_ones(site: Site) {
     site.load(Create, &["1", "2"]).await.unwrap();
     let stalled = site.begin(Append, &["x", "x"]).await.unwrap();
     let mut slow = site.begin(Append, &["3", "4", "5"]).await.unwrap();
-    site.let_time_pass();
+    site.let_time_pass().await;
     slow.push(["6"].into_iter()).await.unwrap();
     assert_eq!(site.vacuum(Duration::ZERO).await.unwrap().files, 1);
     slow.commit().await.unwrap();
@@ -198,16 +212,16 @@ async fn vacuuming_spares_running_loads_and_clears_dead_ones(site: Site) {
 async fn shards_that_no_manifest_lists_are_kept_and_reported(site: Site) {
     site.load(Create, &["1", "2"]).await.unwrap();
     site.load(Append, &["3", "4"]).await.unwrap();
-    site.let_time_pass();
-    let shards = site.files("shards");
-    for (manifest, orphans) in site.files("versions").iter().rev().zip([1, 2]) {
-        fs::remove_file(manifest).unwrap();
+    site.let_time_pass().await;
+    let shards = site.files("shards").await;
+    for (manifest, orphans) in site.files("versions").await.iter().rev().zip([1, 2]) {
+        site.remove(manifest).await;
         let done = site.vacuum(Duration::ZERO).await.unwrap();
         assert_eq!(
             (done.files, done.orphans),
             (0, vec![("tables/t/shards".into(), orphans)])
         );
-        assert_eq!(site.files("shards"), shards);
+        assert_eq!(site.files("shards").await, shards);
     }
     let options = VacuumOptions {
         delete_orphans: true,
@@ -222,48 +236,52 @@ async fn an_entry_that_cannot_be_examined_stops_vacuuming_and_queries() {
     let site = Site::folder().await;
     site.load(Create, &["1"]).await.unwrap();
     site.load(Replace, &["2"]).await.unwrap();
-    site.let_time_pass();
-    let (shards, newest) = (site.files("shards"), &site.files("versions")[1]);
+    site.let_time_pass().await;
+    let (shards, newest) = (
+        site.files("shards").await,
+        &site.root.join(site.files("versions").await[1].as_ref()),
+    );
     fs::remove_file(newest).unwrap();
     std::os::unix::fs::symlink("unmounted", newest).unwrap();
     assert_fails(site.vacuum(Duration::ZERO).await, "cannot list");
-    assert_fails(site.store.current("t").await, "2.manifest");
-    assert_eq!(site.files("shards"), shards);
+    let fresh = hushql_store::Store::open(site.root.to_str().unwrap()).unwrap();
+    assert_fails(fresh.current("t").await, "2.manifest");
+    assert_eq!(site.files("shards").await, shards);
 }
 
 async fn damage_is_named(site: Site) {
     site.load(Create, &["1", "2", "3", "4"]).await.unwrap();
     let part = site.store.current("t").await.unwrap();
-    let files = site.files("shards");
-    let [sound, neighbour] = [&files[0], &files[1]].map(|file| fs::read(file).unwrap());
-    let name = files[0].file_name().unwrap().to_str().unwrap();
+    let files = site.files("shards").await;
+    let [sound, neighbour] = [site.read(&files[0]).await, site.read(&files[1]).await];
+    let name = files[0].filename().unwrap();
     let flipped = [&sound[..sound.len() - 1], b"9"].concat();
     let cache = site.cache(1 << 20);
     for damaged in [&flipped[..], &sound[..70], &sound.repeat(2), &neighbour] {
-        fs::write(&files[0], damaged).unwrap();
+        site.write(&files[0], damaged).await;
         assert_fails(
             cache.fetch(&part).await,
             &format!("{name} fails its checksum"),
         );
     }
-    fs::write(&files[0], sound).unwrap();
+    site.write(&files[0], &sound).await;
     assert_eq!(cache.fetch(&part).await.unwrap().len(), 2);
 
     let mut wrong = part.clone();
     wrong.spans[1].count = 1;
     assert_eq!(
         cache.fetch(&wrong).await.unwrap_err().kind,
-        FailureKind::Invalid
+        FailureKind::Missing
     );
 
-    fs::write(&site.files("versions")[0], "{}").unwrap();
+    site.write(&site.files("versions").await[0], b"{}").await;
     assert_fails(
         site.store.current("t").await,
         "1.manifest fails its checksum",
     );
-    site.let_time_pass();
-    assert_fails(site.vacuum(HOUR).await, "fails its checksum");
-    assert_eq!(site.files("shards"), files);
+    site.let_time_pass().await;
+    assert!(site.vacuum(HOUR).await.unwrap().skipped[0].contains("fails its checksum"));
+    assert_eq!(site.files("shards").await, files);
 }
 
 async fn the_cache_is_shared_by_versions_and_bounded(site: Site) {
@@ -326,7 +344,7 @@ async fn names_ignore_case_and_stay_in_the_store(site: Site) {
         assert_eq!(failure.kind, FailureKind::Refused);
         assert!(failure.message.contains("\"Städte\""), "{failure}");
     }
-    assert_eq!(fs::read_dir(site.root.join("tables")).unwrap().count(), 3);
+    assert_eq!(store.tables().await.unwrap().len(), 3);
 }
 
 #[tokio::test]
@@ -339,6 +357,17 @@ async fn a_store_that_fills_up_keeps_the_old_version() {
         assert_fails(site.load(Replace, &["1", "2", "3"]).await, "cannot write");
         assert_eq!(site.cells().await, ["old"]);
     }
+}
+
+#[tokio::test]
+async fn a_commit_outlasts_conflicts_and_an_outage() {
+    let mut site = Site::s3().await;
+    site.store = site.store.with_patience(HOUR);
+    site.faults.lock().await.refusals = [409, 409, 503, 503, 503, 503, 503, 503]
+        .map(|code| code.try_into().unwrap())
+        .into();
+    assert_eq!(site.load(Create, &["1"]).await.unwrap().version, 1);
+    assert!(site.faults.lock().await.refusals.is_empty());
 }
 
 #[tokio::test]
@@ -383,10 +412,10 @@ async fn indexes_follow_loads_and_outlive_vacuums(site: Site) {
     );
     assert_fails(site.store.drop_index("t", "a").await, "no index");
 
-    site.let_time_pass();
+    site.let_time_pass().await;
     site.vacuum(HOUR).await.unwrap();
     // A shard, a tile and a directory.
-    assert_eq!(site.files("shards").len(), 3);
+    assert_eq!(site.files("shards").await.len(), 3);
     let (part, reader) = (
         site.store.current("t").await.unwrap(),
         IndexReader::new(site.store),
@@ -397,4 +426,66 @@ async fn indexes_follow_loads_and_outlive_vacuums(site: Site) {
             .await
             .unwrap();
     }
+}
+
+async fn a_damaged_manifest_stops_nothing_else(site: Site) {
+    let damage = async || {
+        site.write(&site.files("versions").await.pop().unwrap(), b"{}")
+            .await
+    };
+    site.load(Create, &["1"]).await.unwrap();
+    site.store
+        .load("other", &["a"], &LoadOptions::default())
+        .await
+        .unwrap()
+        .commit()
+        .await
+        .unwrap();
+    site.load(Append, &["2"]).await.unwrap();
+    damage().await;
+    let (tables, unreadable) = site.store.survey().await.unwrap();
+    assert_eq!(
+        (&*tables[0].name, tables.len(), unreadable.len()),
+        ("other", 1, 1)
+    );
+    assert_fails(site.load(Append, &["3"]).await, "checksum");
+    assert_eq!(site.store.verify(None).await.unwrap().faults.len(), 1);
+    assert_eq!(site.store.rollback("t", None).await.unwrap().version, 3);
+    assert_eq!(site.cells().await, ["1"]);
+    damage().await;
+    assert_eq!(site.load(Replace, &["4"]).await.unwrap().version, 4);
+    damage().await;
+    assert_eq!(site.store.drop_table("t").await.unwrap(), None);
+    assert!(
+        site.vacuum(Duration::ZERO)
+            .await
+            .unwrap()
+            .skipped
+            .is_empty()
+    );
+    assert_eq!(site.load(Create, &["5"]).await.unwrap().version, 6);
+}
+
+async fn earlier_versions_come_back_while_they_are_kept(site: Site) {
+    for row in ["1", "2", "3"] {
+        site.load(Replace, &[row]).await.unwrap();
+    }
+    site.store
+        .vacuum(VacuumOptions {
+            keep: 1,
+            ..Default::default()
+        })
+        .await
+        .unwrap();
+    assert_fails(site.store.rollback("t", Some(1)).await, "lost files");
+    assert_fails(site.store.rollback("t", Some(9)).await, "not in the store");
+    site.store.rollback("t", None).await.unwrap();
+    site.vacuum(Duration::ZERO).await.unwrap();
+    assert_eq!(site.cells().await, ["2"]);
+    let history = site.store.history("t").await.unwrap();
+    let whole: Vec<_> = history.iter().map(|version| version.is_whole).collect();
+    assert_eq!(
+        (&whole[..], &*history[3].action),
+        (&[false, false, false, true][..], "rollback to 2")
+    );
 }

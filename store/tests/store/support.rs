@@ -10,6 +10,11 @@ use hushql_common::wire::TablePart;
 use hushql_store::{
     Load, LoadMode, LoadOptions, ShardCache, Store, StoreError, TableInfo, VacuumOptions, Vacuumed,
 };
+use object_store::aws::AmazonS3Builder;
+use object_store::local::LocalFileSystem;
+use object_store::path::Path;
+use object_store::prefix::PrefixStore;
+use object_store::{ClientOptions, ObjectStore};
 use tempfile::TempDir;
 use tokio::sync::Mutex;
 
@@ -21,6 +26,8 @@ pub struct Site {
     pub store: Store,
     pub root: PathBuf,
     pub faults: Arc<Mutex<Faults>>,
+    /// The same files, behind the store's back. On a real server, what it writes is old.
+    objects: Box<dyn ObjectStore>,
     _scratch: TempDir,
 }
 
@@ -31,6 +38,7 @@ impl Site {
         let store = Store::open_or_create(root.to_str().unwrap()).unwrap();
         Self {
             store,
+            objects: Box::new(LocalFileSystem::new_with_prefix(&root).unwrap()),
             root,
             faults: Arc::default(),
             _scratch: scratch,
@@ -46,9 +54,39 @@ impl Site {
         let store = Store::open_with("s3://bucket/some/prefix", environment).unwrap();
         Self {
             store,
+            objects: Box::new(LocalFileSystem::new_with_prefix(&root).unwrap()),
             root,
             faults,
             _scratch: scratch,
+        }
+    }
+
+    /// On the MinIO server that `TEST_S3_ENDPOINT` names.
+    pub async fn real_s3() -> Self {
+        let (endpoint, prefix) = (
+            std::env::var("TEST_S3_ENDPOINT").unwrap(),
+            format!("{:x}", rand::random::<u64>()),
+        );
+        let environment = s3_server::variables(&endpoint);
+        let old = [(
+            "x-minio-source-mtime".parse().unwrap(),
+            "2020-01-01T00:00:00Z".parse().unwrap(),
+        )];
+        let client = AmazonS3Builder::new().with_client_options(
+            ClientOptions::new().with_default_headers(old.into_iter().collect()),
+        );
+        let client = (environment.iter()).fold(client, |client, (name, value)| {
+            client.with_config(name.to_lowercase().parse().unwrap(), value)
+        });
+        Self {
+            store: Store::open_with(&format!("s3://bucket/{prefix}"), environment).unwrap(),
+            objects: Box::new(PrefixStore::new(
+                client.with_bucket_name("bucket").build().unwrap(),
+                prefix,
+            )),
+            root: PathBuf::new(),
+            faults: Arc::default(),
+            _scratch: TempDir::new().unwrap(),
         }
     }
 
@@ -97,18 +135,55 @@ impl Site {
     }
 
     /// The files of `t` in its folder `shards` or `versions`.
-    pub fn files(&self, folder: &str) -> Vec<PathBuf> {
-        let entries = fs::read_dir(self.root.join("tables/t").join(folder)).unwrap();
-        let mut files: Vec<_> = entries.map(|entry| entry.unwrap().path()).collect();
+    pub async fn files(&self, folder: &str) -> Vec<Path> {
+        let listing = self
+            .objects
+            .list_with_delimiter(Some(&format!("tables/t/{folder}").into()))
+            .await;
+        let mut files: Vec<_> = listing
+            .unwrap()
+            .objects
+            .into_iter()
+            .map(|file| file.location)
+            .collect();
         files.sort();
         files
     }
 
-    /// Makes all that has happened to `t` seem two hours old.
-    pub fn let_time_pass(&self) {
-        for file in [self.files("shards"), self.files("versions")].concat() {
-            let file = File::options().write(true).open(file).unwrap();
-            file.set_modified(SystemTime::now() - 2 * HOUR).unwrap();
+    pub async fn read(&self, file: &Path) -> Vec<u8> {
+        self.objects
+            .get(file)
+            .await
+            .unwrap()
+            .bytes()
+            .await
+            .unwrap()
+            .into()
+    }
+
+    pub async fn write(&self, file: &Path, content: &[u8]) {
+        self.objects
+            .put(file, content.to_vec().into())
+            .await
+            .unwrap();
+    }
+
+    pub async fn remove(&self, file: &Path) {
+        self.objects.delete(file).await.unwrap();
+    }
+
+    /// Makes all that has happened to `t` seem at least two hours old.
+    pub async fn let_time_pass(&self) {
+        for file in [self.files("shards").await, self.files("versions").await].concat() {
+            if self.root.as_os_str().is_empty() {
+                self.write(&file, &self.read(&file).await).await;
+            } else {
+                let file = File::options()
+                    .write(true)
+                    .open(self.root.join(file.as_ref()))
+                    .unwrap();
+                file.set_modified(SystemTime::now() - 2 * HOUR).unwrap();
+            }
         }
     }
 }
