@@ -13,11 +13,17 @@ if [[ $(git rev-parse --is-shallow-repository) == true ]] && ! git cat-file -e $
 fi
 
 source=$PWD/target/released/$release
-old=$source/target/release/hushql
+old=$source/target/debug/hushql
 if [[ ! -x $old ]]; then
     mkdir -p "$source"
     git archive $release | tar -x -C "$source"
-    (cd "$source" && cargo build --release --locked --target-dir target)
+    # Its speed is not tested, so it is built as our tests are, and starts from their dependencies.
+    sed -n '/^\[profile\.dev\]/,$p' Cargo.toml >>"$source/Cargo.toml"
+    mkdir -p "$source/target/debug"
+    if [[ -d target/debug ]]; then
+        tar -C target/debug -c --exclude '*hushql*' .fingerprint build deps | tar -C "$source/target/debug" -x
+    fi
+    (cd "$source" && cargo build --locked --target-dir target)
 fi
 
 scratch=$(mktemp -d)

@@ -41,7 +41,7 @@ pub fn start_with_indexes(table: Table, keys: &[&str], workers: usize) -> io::Re
     let table = Arc::new(table);
     let on_worker = hushql_plans::on_worker(table.clone(), usize::MAX / 2);
     start_with(
-        hushql_plans::on_coordinator(table.clone(), u64::MAX),
+        hushql_plans::on_coordinator(table.clone(), u64::MAX, Default::default()),
         on_worker,
         table,
         workers,

@@ -9,10 +9,13 @@
 //! | `selection` | F'_i and R' |
 //! | `reply` | R' on its way to the client, and back to rows |
 //! | `planner` | the public choices that the paper leaves open |
+//! | [`sums`] | Σ F_i·x_i, in place of G_i and R' |
+//! | [`batch`] | many keys at once, by Lagrange's polynomials |
 //!
 //! A client calls [`plan`], [`query_vectors`], and at the end [`read_reply`]. Workers and the
 //! coordinator call [`server`], which is [`Scan`] on real ciphertexts, in bytes.
 
+pub mod batch;
 mod error;
 mod flags;
 mod membership;
@@ -24,6 +27,7 @@ mod rows;
 mod scan;
 mod selection;
 pub mod server;
+pub mod sums;
 
 pub use error::{Error, Result};
 pub use flags::query_vectors;

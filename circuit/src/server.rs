@@ -116,7 +116,7 @@ impl Inputs {
         ))
     }
 
-    fn scan<T>(&self, phase: impl FnOnce(Scan<Tuned>) -> T) -> T {
+    pub(crate) fn scan<T>(&self, phase: impl FnOnce(Scan<Tuned>) -> T) -> T {
         let evaluator = &Tuned::new(&self.keys, Kernel::best());
         phase(Scan {
             evaluator,
@@ -212,7 +212,7 @@ fn lanes(schema: &Schema, plan: &ScanPlan) -> Lanes {
     Lanes::new(plan.layout.groups, schema.rows, plan.salt)
 }
 
-fn expect_count(what: &str, ciphertexts: &[Bytes], expected: usize) -> Result<()> {
+pub(crate) fn expect_count(what: &str, ciphertexts: &[Bytes], expected: usize) -> Result<()> {
     match ciphertexts.len() {
         found if found == expected => Ok(()),
         found => Err(Error::Invalid(format!(

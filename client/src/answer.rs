@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use crate::options::Plan;
+use crate::sql::{Bound, Reading};
 
 /// A query's result, decrypted and checked.
 #[derive(Clone, Debug)]
@@ -10,10 +11,24 @@ use crate::options::Plan;
 pub struct Answer {
     /// The names of the columns.
     pub header: Vec<String>,
-    /// The matching rows, in table order unless the query sorts them, or the one row of a count.
+    /// The matching rows, in table order unless the query sorts them, or the groups in ascending order.
     pub rows: Vec<Vec<String>>,
     /// What the query cost.
     pub stats: Stats,
+    /// The types of the columns, for bindings.
+    #[doc(hidden)]
+    pub readings: Vec<Reading>,
+}
+
+impl Answer {
+    pub(crate) fn new(bound: &Bound, rows: Vec<Vec<String>>, plan: Plan, stats: Stats) -> Self {
+        Self {
+            header: bound.header(),
+            rows,
+            stats: Stats { plan, ..stats },
+            readings: bound.readings().to_vec(),
+        }
+    }
 }
 
 /// What a query cost. Progress reports, whose number depends on timing, are not counted.

@@ -7,7 +7,7 @@ use hushql_common::value::normalise;
 
 /// A constant as it was typed, or `None` for NULL. The column decides whether it is text, a number
 /// or a date.
-#[derive(Clone)]
+#[derive(Clone, PartialEq, Eq)]
 pub(crate) struct Constant(pub(crate) Option<String>, pub(crate) Literal);
 
 /// How the SQL gave a constant. It is part of the query's shape.

@@ -7,6 +7,7 @@ use hushql_common::index::IndexKey;
 use hushql_common::question::{Output, Question};
 use hushql_common::scan::ScanPlan;
 use hushql_common::schema::Schema;
+use hushql_common::sums::{Grouping, Measure, SumsPlan};
 
 use crate::options::Plan;
 
@@ -35,7 +36,17 @@ pub struct Explanation {
     /// Whether the server learns roughly how many rows match. If so, the reply is not sized by
     /// `max_rows`, and the figures here end with the counts.
     pub reveals_count: bool,
-    /// The pages that a look-up fetches.
+    /// The keys that a look-up or a batch asks for, rounded up to a power of two.
+    pub keys: u64,
+    /// Whether the table is sealed. If so, those keys count against the token's ration.
+    pub is_sealed: bool,
+    /// What a scan sums. These hold no literal, since the client applies those.
+    pub sums: Vec<String>,
+    /// The columns of each way in which a scan groups the rows.
+    pub groupings: Vec<Vec<String>>,
+    /// Whether the server computes under evaluation keys.
+    pub needs_keys: bool,
+    /// The pages that a look-up fetches, or that a batch takes whole.
     pub pages: u64,
     /// The lanes that the protocol runs in at once.
     pub lanes: u64,
@@ -65,7 +76,7 @@ impl Explanation {
 
     /// Whether the query computes under the keys that it is given. If not, it makes what it needs.
     pub fn reuses_keys(&self) -> bool {
-        self.plan == Plan::Scan && !self.has_round_trip()
+        self.needs_keys && !self.has_round_trip()
     }
 
     /// Work and traffic in one figure, as the scan's planner weighs them.
@@ -73,27 +84,22 @@ impl Explanation {
         self.transforms as f64 + BYTE_COST * (self.bytes_up + self.bytes_down) as f64
     }
 
-    /// A look-up of up to this many keys. The caller adds what it costs.
-    pub(crate) fn of_index(
-        schema: &Schema,
-        key: IndexKey,
-        keys: usize,
-        max_rows: Option<u64>,
-        transforms: u64,
-    ) -> Self {
-        let name = schema.key_name(key);
+    /// A plan of this much work, which shows the server nothing else yet.
+    pub(crate) fn new(plan: Plan, schema: &Schema, transforms: u64) -> Self {
         Self {
-            plan: Plan::Index,
+            plan,
             table: schema.table.clone(),
             table_rows: schema.rows,
-            filter: match keys {
-                1 => format!("{name} = ?"),
-                _ => format!("{name} IN ({keys} × ?)"),
-            },
+            filter: String::new(),
             columns: Vec::new(),
-            max_rows,
+            max_rows: None,
             early_abort: None,
             reveals_count: false,
+            keys: 0,
+            is_sealed: schema.seal.is_some(),
+            sums: Vec::new(),
+            groupings: Vec::new(),
+            needs_keys: false,
             pages: 0,
             lanes: 0,
             places: 0,
@@ -104,6 +110,69 @@ impl Explanation {
             transforms,
             seconds: transforms as f64 * TRANSFORM_SECONDS,
             spare_noise_bits: 0.0,
+        }
+    }
+
+    /// A look-up or a batch of up to this many keys. The caller adds what it sends and receives.
+    pub(crate) fn of_keys(
+        plan: Plan,
+        schema: &Schema,
+        key: IndexKey,
+        keys: usize,
+        max_rows: Option<u64>,
+        transforms: u64,
+    ) -> Self {
+        let name = schema.key_name(key);
+        let filter = match keys {
+            1 => format!("{name} = ?"),
+            _ => format!("{name} IN ({keys} × ?)"),
+        };
+        Self {
+            filter,
+            max_rows,
+            keys: keys as u64,
+            ..Self::new(plan, schema, transforms)
+        }
+    }
+
+    /// `plan` must have been made for `schema`.
+    pub(crate) fn of_sums(schema: &Schema, plan: &SumsPlan, forecast: &Forecast) -> Self {
+        let names = |columns: &[usize]| {
+            columns
+                .iter()
+                .map(|&column| schema.columns[column].name.clone())
+                .collect::<Vec<_>>()
+        };
+        let sum = |Measure { factors, present }: &Measure| {
+            let others: Vec<_> = present
+                .iter()
+                .copied()
+                .filter(|column| !factors.contains(column))
+                .collect();
+            let product = if factors.is_empty() {
+                "1".into()
+            } else {
+                names(factors).join(" * ")
+            };
+            if others.is_empty() {
+                product
+            } else {
+                format!("{product} (unless {} is NULL)", names(&others).join(" or "))
+            }
+        };
+        Self {
+            sums: plan
+                .groupings
+                .iter()
+                .flat_map(|grouping| &grouping.measures)
+                .map(sum)
+                .collect(),
+            groupings: plan
+                .groupings
+                .iter()
+                .map(|Grouping { columns, .. }| names(columns))
+                .collect(),
+            ..Self::of_scan(schema, &plan.scan.question, &plan.scan, forecast, None)
         }
     }
 
@@ -124,10 +193,7 @@ impl Explanation {
             }
         };
         Self {
-            plan: Plan::Scan,
-            pages: 0,
-            table: schema.table.clone(),
-            table_rows: schema.rows,
+            needs_keys: true,
             filter,
             columns,
             max_rows,
@@ -139,9 +205,8 @@ impl Explanation {
             reveals_count: plan.reveals_count(),
             bytes_up: forecast.bytes_up + membership.map_or(0, |check| check.bytes_up),
             bytes_down: forecast.bytes_down + membership.map_or(0, |check| check.bytes_down),
-            transforms: forecast.transforms,
-            seconds: forecast.transforms as f64 * TRANSFORM_SECONDS,
             spare_noise_bits: forecast.spare_bits,
+            ..Self::new(Plan::Scan, schema, forecast.transforms)
         }
     }
 }
@@ -181,6 +246,10 @@ fn condition_shape(
         Test::Null => format!("{name} IS {not}NULL"),
         Test::Below => format!("{name} {} ?", if negated { ">=" } else { "<" }),
         Test::EndsBelow => format!("the end of {name} {} ?", if negated { ">=" } else { "<" }),
+        Test::Listed => format!(
+            "{name} {not}IN (? of its {} values)",
+            schema.values(column).len()
+        ),
         Test::Between => format!("{name} {not}BETWEEN ? AND ?"),
         Test::OneOf { count, view } => {
             let subject = match view.case {

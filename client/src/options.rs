@@ -3,6 +3,11 @@
 use std::fmt;
 use std::time::Duration;
 
+use hushql_table::{DEFAULT_SHARD_ROWS, Table};
+
+use crate::Error;
+use crate::sql::OwnTable;
+
 /// A way to answer a query.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -12,6 +17,10 @@ pub enum Plan {
     Scan,
     /// The client fetches the pages of an index in which its keys would lie.
     Index,
+    /// The server evaluates thousands of keys at once against an index.
+    Batch,
+    /// The server sends some consecutive rows in the clear, for a `LIMIT` with no `WHERE`.
+    Read,
 }
 
 impl fmt::Display for Plan {
@@ -19,11 +28,13 @@ impl fmt::Display for Plan {
         f.write_str(match self {
             Self::Scan => "scan",
             Self::Index => "index",
+            Self::Batch => "batch",
+            Self::Read => "read",
         })
     }
 }
 
-/// The public choices about a query.
+/// The choices about a query.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Options {
     pub(crate) max_rows: u64,
@@ -31,6 +42,7 @@ pub struct Options {
     pub(crate) reveal_count: bool,
     pub(crate) timeout: Option<Duration>,
     pub(crate) plan: Option<Plan>,
+    pub(crate) tables: Vec<OwnTable>,
 }
 
 impl Options {
@@ -39,7 +51,8 @@ impl Options {
 
     /// Makes room in the reply for this many rows. It is no cut: all matches are returned when
     /// they fit, and otherwise the query ends in [`Overflow`](crate::Error::Overflow). The
-    /// server sees the room, which is rounded up to 1, 2 or 5 times a power of ten.
+    /// server sees the room, which is rounded up to 1, 2 or 5 times a power of ten. In a batch or a
+    /// join, it is room for each key.
     #[must_use]
     pub fn max_rows(mut self, max_rows: u64) -> Self {
         self.max_rows = max_rows;
@@ -64,10 +77,34 @@ impl Options {
 
     /// Insists on a plan, and is refused if that cannot answer the query. By default an index is
     /// used where one serves, unless a round trip is asked for, since those belong to the scan.
+    /// [`Plan::Index`] allows a batch too.
     #[must_use]
     pub fn plan(mut self, plan: Plan) -> Self {
         self.plan = Some(plan);
         self
+    }
+
+    /// Adds a table that never leaves this process, for `JOIN` and `IN (SELECT …)`. The server learns
+    /// only the number of different keys that a query takes from it, rounded up to a power of two.
+    #[must_use]
+    pub fn with_table(mut self, table: Table) -> Self {
+        self.tables.push(OwnTable::new(table));
+        self
+    }
+
+    /// Like [`Options::with_table`], from rows in memory. Types are inferred as in a file, and an empty cell is NULL.
+    pub fn with_rows(
+        self,
+        name: &str,
+        header: &[&str],
+        rows: impl IntoIterator<Item = Vec<String>>,
+    ) -> Result<Self, Error> {
+        let table = Table::from_rows(name, header, rows, DEFAULT_SHARD_ROWS);
+        Ok(self.with_table(
+            table.map_err(|cause| {
+                Error::Sql(format!("the table {name:?} cannot be used: {cause}"))
+            })?,
+        ))
     }
 
     /// Gives up with [`TimedOut`](crate::Error::TimedOut) once the query has waited this long for
@@ -87,6 +124,7 @@ impl Default for Options {
             reveal_count: false,
             timeout: None,
             plan: None,
+            tables: Vec::new(),
         }
     }
 }

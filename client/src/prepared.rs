@@ -5,37 +5,40 @@ use bytes::Bytes;
 use crate::keys::{FreshKeys, QueryKeys};
 use crate::machine::{Reply, Running, Session};
 use crate::plans::{self, Asking, Chosen};
-use crate::{Answer, Error, Explanation, Options, Parameter, Plan, sql};
+use crate::{Answer, Error, Explanation, Options, Parameter, sql};
 
 /// A statement that needs its table's schema.
 pub struct Parsed {
     statement: sql::Statement,
+    table: String,
     options: Options,
 }
 
 impl Parsed {
     /// Parses `sql`, with a value for each `?` in it.
     pub fn new(sql: &str, parameters: &[Parameter], options: &Options) -> Result<Self, Error> {
+        let statement = sql::parse(sql, parameters).map_err(Error::sql)?;
         Ok(Self {
-            statement: sql::parse(sql, parameters).map_err(Error::sql)?,
+            table: statement.table(&options.tables).map_err(Error::sql)?.into(),
+            statement,
             options: options.clone(),
         })
     }
 
     /// The table to open.
     pub fn table(&self) -> &str {
-        self.statement.table()
+        &self.table
     }
 
     /// Picks a plan, from public facts alone.
     pub fn plan(self, session: Session) -> Result<Prepared, Error> {
         let bound = self
             .statement
-            .bind(&session.schema, self.options.max_rows)
+            .bind(&session.schema, &self.options)
             .map_err(Error::sql)?;
         let mut warnings = bound.warnings().to_vec();
         let (plan, explanation) =
-            plans::choose(session.schema.clone(), bound, &self.options, &mut warnings)?;
+            plans::choose(&bound.into(), session.version, &self.options, &mut warnings)?;
         Ok(Prepared {
             session,
             plan,
@@ -66,9 +69,9 @@ impl Prepared {
 
     /// Keys for this query alone, if it needs any.
     pub fn fresh_keys(&self) -> Result<QueryKeys<'static>, Error> {
-        match self.explanation.plan {
-            Plan::Index => Ok(QueryKeys::None),
-            _ => FreshKeys::generate().map(QueryKeys::Fresh),
+        match self.explanation.needs_keys {
+            false => Ok(QueryKeys::None),
+            true => FreshKeys::generate().map(QueryKeys::Fresh),
         }
     }
 

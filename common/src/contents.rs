@@ -6,6 +6,9 @@ use serde::{Deserialize, Serialize};
 use crate::case::Case;
 use crate::value::{Decimal, NetworkSizes, plain_constant};
 
+/// The most cells in a dictionary.
+pub const MAX_VALUES: usize = 256;
+
 /// What a column's cells turned out to hold.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Contents {
@@ -19,6 +22,9 @@ pub struct Contents {
     pub has_arrays: bool,
     /// Whether some date has a year of two digits.
     pub has_short_years: bool,
+    /// The dictionary: every different cell as the file spelt it, NULLs too, in order of their bytes.
+    /// It is empty unless there are few.
+    pub values: Vec<String>,
 }
 
 /// A refinement of a column's kind.

@@ -61,6 +61,8 @@ pub enum Test {
     Null,
     /// Like [`Self::Below`], of a network's last address.
     EndsBelow,
+    /// The constant, a text of `0` and `1`, has a `1` at its place in the column's dictionary. So may a NULL.
+    Listed,
 }
 
 /// How a cell is seen by an equality. Any but the default sees its text, whatever its kind.
@@ -125,7 +127,7 @@ impl Condition {
     pub fn constants(&self) -> usize {
         match self.test {
             Test::OneOf { count, .. } => count as usize,
-            Test::Below | Test::EndsBelow => 1,
+            Test::Below | Test::EndsBelow | Test::Listed => 1,
             Test::Between => 2,
             Test::Null => 0,
         }
@@ -137,6 +139,9 @@ impl Condition {
             Test::OneOf { view, .. } if view != View::default() => Domain::Hashed,
             Test::OneOf { .. } | Test::Null => schema.domain(self.column),
             Test::Below | Test::Between | Test::EndsBelow => schema.range_domain(self.column),
+            Test::Listed => Domain::Ordinal {
+                largest: schema.values(self.column).len().saturating_sub(1) as u128,
+            },
         }
     }
 
@@ -147,11 +152,18 @@ impl Condition {
                 schema.content(cell).map(|text| view.of(text))
             }
             Test::OneOf { .. } | Test::Null => schema.key(self.column, cell),
+            Test::Listed => {
+                let place = schema
+                    .values(self.column)
+                    .binary_search_by(|value| value.as_str().cmp(cell));
+                Some(Key::Ordinal(place.ok()? as u128))
+            }
             test => schema.range_key(self.column, cell, test == Test::EndsBelow),
         }
     }
 
-    fn holds(&self, schema: &Schema, constants: &[Constant], cell: &str) -> bool {
+    /// Whether a cell satisfies it, in the clear.
+    pub fn holds(&self, schema: &Schema, constants: &[Constant], cell: &str) -> bool {
         let Some(key) = self.key(schema, cell) else {
             return self.test == Test::Null && !self.negated;
         };
@@ -164,6 +176,9 @@ impl Condition {
             Test::Below | Test::EndsBelow => below(0),
             Test::Between => !below(0) && below(1),
             Test::Null => false,
+            Test::Listed => {
+                matches!((&key, constants), (Key::Ordinal(place), [Some(Key::Text(bits))]) if bits.as_bytes().get(*place as usize) == Some(&b'1'))
+            }
         };
         passes != self.negated
     }
@@ -220,42 +235,6 @@ impl Filter {
                     .map(|(condition, index)| (condition, first + index))
             }),
             _ => None,
-        }
-    }
-
-    /// If every matching row has one of some constants as its key: their indices, and whether every
-    /// row that has one matches.
-    pub fn required_keys(&self, key: IndexKey) -> Option<(Vec<usize>, bool)> {
-        let of_part = |(part, first): (&Self, usize)| {
-            let (constants, is_all) = part.required_keys(key)?;
-            Some((
-                constants
-                    .iter()
-                    .map(|index| first + index)
-                    .collect::<Vec<_>>(),
-                is_all,
-            ))
-        };
-        match self {
-            Self::Condition(condition) => (condition.index_key() == Some(key))
-                .then(|| ((0..condition.constants()).collect(), true)),
-            Self::All(parts) => {
-                let required = Self::with_first_constants(parts).filter_map(of_part);
-                let (constants, is_all) = required.min_by_key(|(constants, _)| constants.len())?;
-                Some((constants, is_all && parts.len() == 1))
-            }
-            Self::Any(parts) => {
-                let each: Vec<_> = Self::with_first_constants(parts)
-                    .map(of_part)
-                    .collect::<Option<_>>()?;
-                let is_all = each.iter().all(|&(_, is_all)| is_all);
-                Some((
-                    each.into_iter()
-                        .flat_map(|(constants, _)| constants)
-                        .collect(),
-                    is_all,
-                ))
-            }
         }
     }
 

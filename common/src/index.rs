@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::case::Case;
+use crate::question::round_number;
 
 /// The plan's name in messages.
 pub const NAME: &str = "index";
@@ -19,6 +20,18 @@ pub const PAGE_WORDS: [u32; 2] = [256, 1 << 16];
 pub const DEGREE: usize = 2048;
 /// The most pages that one query fetches.
 pub const MAX_FETCHES: u64 = 4096;
+
+/// The bytes by which a sealed row is found.
+pub const TAG_BYTES: usize = 8;
+
+/// What a client needs to know of the key that a table was sealed with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Seal {
+    /// Random. The table's key is derived from the owner's and this, so it opens no other table.
+    pub salt: [u8; 16],
+    /// What the proofs of evaluations are checked against.
+    pub public_key: [u8; 32],
+}
 
 /// A table's rows, laid out in pages by a hash of one key.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -51,6 +64,10 @@ pub struct Segment {
     pub pages: u32,
     /// In order of size. The last holds all the rows of any key.
     pub windows: Vec<Window>,
+    /// The number of different keys.
+    pub keys: u64,
+    /// The most bytes in the first 1, 2, 5, 10, 20… rows of a key. The last covers all of any key's.
+    pub reach: Vec<u64>,
 }
 
 /// A promise about consecutive pages, from the one in which a key's rows start.
@@ -62,7 +79,8 @@ pub struct Window {
     pub rows: u64,
 }
 
-/// From client to coordinator, first. The directories come back; the client sends its encrypted
+/// From client to coordinator, first, with its blinded keys if the table is sealed. The directories
+/// come back, and then any evaluations; the client sends its encrypted
 /// choices of pages, with no head; and the reply has the pages.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Fetch {
@@ -88,6 +106,14 @@ impl Segment {
         enough.map_or(self.pages, |window| window.pages)
     }
 
+    /// The bytes that hold at least this many rows of any key.
+    pub fn bytes_for(&self, rows: u64) -> u64 {
+        let step = (0..self.reach.len()).find(|&step| round_number(step) >= rows);
+        step.map(|step| self.reach[step])
+            .or(self.reach.last().copied())
+            .unwrap_or(0)
+    }
+
     /// The bytes in all its pages.
     pub fn bytes(&self) -> u64 {
         2 * u64::from(self.page_words) * u64::from(self.pages)
@@ -98,6 +124,11 @@ impl Segment {
         (least..=most).contains(&words)
             && (words.is_power_of_two() || words.is_multiple_of(DEGREE as u32))
             && (1..=MAX_PAGES).contains(&self.pages)
+            && self
+                .reach
+                .iter()
+                .chain([&self.keys])
+                .all(|&count| count <= self.bytes())
             && self
                 .windows
                 .iter()

@@ -1,5 +1,6 @@
 //! What a hushql client and server agree on: schema, values, plans, messages and limits.
 
+pub mod batch;
 mod case;
 pub mod codec;
 pub mod contents;
@@ -7,7 +8,9 @@ pub mod filter;
 pub mod index;
 pub mod limits;
 pub mod question;
+pub mod read;
 pub mod scan;
 pub mod schema;
+pub mod sums;
 pub mod value;
 pub mod wire;

@@ -31,9 +31,17 @@ pub enum Output {
 /// The least of 1, 2, 5, 10, 20, 50… that is at least `rows`. A reply is sized for such a number,
 /// because an exact count of matches often identifies the constant.
 pub fn round_rows(rows: u64) -> u64 {
-    let mut round =
-        (0..20).flat_map(|power| [1, 2, 5].map(|digit| 10u64.pow(power).saturating_mul(digit)));
-    round.find(|&round| round >= rows).unwrap_or(u64::MAX)
+    (0..)
+        .map(round_number)
+        .find(|&round| round >= rows)
+        .unwrap_or(u64::MAX)
+}
+
+/// The number at this place in 1, 2, 5, 10, 20, 50…
+pub fn round_number(step: usize) -> u64 {
+    10u64
+        .saturating_pow((step / 3) as u32)
+        .saturating_mul([1, 2, 5][step % 3])
 }
 
 #[cfg(test)]

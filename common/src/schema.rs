@@ -10,8 +10,8 @@ use std::collections::HashSet;
 use serde::{Deserialize, Serialize};
 
 use crate::case::Case;
-use crate::contents::{Class, Contents, Form, Odd, Whole};
-use crate::index::{Index, IndexKey, MAX_INDEXES};
+use crate::contents::{Class, Contents, Form, MAX_VALUES, Odd, Whole};
+use crate::index::{Index, IndexKey, MAX_INDEXES, Seal};
 use crate::value::{DAY_SECONDS, Decimal, Moment, Network, Spelling, normalise, plain_cell};
 pub use key::{Domain, Key};
 pub use kind::{Kind, Rank};
@@ -26,6 +26,8 @@ pub const MAX_LABEL_BYTES: usize = 255;
 pub const MAX_STRAY_BYTES: usize = 32;
 /// Every ordinal of a [`Kind`] is below this.
 pub const ORDINAL_LIMIT: u128 = 1 << 126;
+
+const DICTIONARY_BYTES: usize = 32 << 10;
 
 /// The public facts about a table, from which a query is planned.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -42,6 +44,8 @@ pub struct Schema {
     pub null: Option<String>,
     /// The indexes, of which no two have one key.
     pub indexes: Vec<Index>,
+    /// If there is one, rows can be had only by their keys, and the columns' facts are the widest possible.
+    pub seal: Option<Seal>,
 }
 
 /// The public facts about a column.
@@ -145,6 +149,56 @@ impl Schema {
             schema
         };
         released(self) == released(other)
+    }
+
+    /// Drops dictionaries until the rest are small together, since a schema travels with every query.
+    pub fn trim_dictionaries(&mut self) {
+        let mut sizes: Vec<_> = self
+            .columns
+            .iter_mut()
+            .map(|column| {
+                (
+                    column
+                        .contents
+                        .values
+                        .iter()
+                        .map(|value| value.len() + 8)
+                        .sum::<usize>(),
+                    column,
+                )
+            })
+            .collect();
+        sizes.sort_by_key(|&(bytes, _)| bytes);
+        let mut total = 0;
+        for (bytes, column) in sizes {
+            total += bytes;
+            if total > DICTIONARY_BYTES {
+                column.contents.values.clear();
+            }
+        }
+    }
+
+    /// Refuses a sealed table, for a plan that reads every row.
+    pub fn check_unsealed(&self) -> Result<(), String> {
+        let keys: Vec<_> = self
+            .indexes
+            .iter()
+            .map(|index| self.key_name(index.key))
+            .collect();
+        match self.seal {
+            Some(_) => Err(format!(
+                "the table is sealed, so it gives only the rows of keys that are asked for: the query must require = or IN on {}, or join on it",
+                keys.join(" or ")
+            )),
+            None => Ok(()),
+        }
+    }
+
+    /// A column's dictionary, which is empty if it has none.
+    pub fn values(&self, column: usize) -> &[String] {
+        self.columns
+            .get(column)
+            .map_or(&[], |column| &column.contents.values)
     }
 
     /// A column's form.
@@ -301,6 +355,7 @@ impl Schema {
                 return Err(SchemaError::RepeatedName(name.clone()));
             }
             if *widest > self.longest_row
+                || contents.values.len() > MAX_VALUES
                 || kind.bounds().is_some_and(|(_, span)| span >= ORDINAL_LIMIT)
                 || (contents.form.extent())
                     .is_some_and(|extent| extent.largest().is_none() || kind.bounds().is_some())

@@ -220,7 +220,10 @@ impl Conversation {
         ctx.run_interval(PROGRESS_INTERVAL, move |this, ctx| {
             this.send(Response::Progress(watched.progress()), ctx);
         });
-        let (client, version) = (ctx.address().recipient(), self.version);
+        let (client, version) = (
+            (ctx.address().recipient(), self.caller.name.clone()),
+            self.version,
+        );
         let replying = async move {
             let step =
                 Run::to_end(table, supervisor.clone(), Some(client), accepted.rounds).await?;

@@ -28,6 +28,10 @@ pub enum Event {
     QueryRefused,
     /// A task was lost with its worker, and given to another.
     TaskRedone,
+    /// This many keys of a sealed table were counted against a token's ration.
+    SealedKeys(u64),
+    /// A query was turned away because its token's ration was spent.
+    RationSpent,
     /// A client sent evaluation keys, which passed their checks.
     KeysUploaded {
         /// Their size.

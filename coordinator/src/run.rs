@@ -2,6 +2,7 @@
 
 use std::pin::pin;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use actix::{Message, Recipient};
 use futures::channel::{mpsc, oneshot};
@@ -9,6 +10,7 @@ use futures::future::{Either, LocalBoxFuture, select, try_join_all};
 use futures::{FutureExt, StreamExt, TryStreamExt};
 use hushql_common::wire::{Failure, QueryId, Span, Step, TablePart};
 
+use crate::observer::Event;
 use crate::placement::place;
 use crate::task::{Pending, Supervisor, Task};
 
@@ -16,9 +18,12 @@ use crate::task::{Pending, Supervisor, Task};
 pub struct Run {
     table: TablePart,
     supervisor: Rc<Supervisor>,
-    client: Option<Recipient<AskClient>>,
+    client: Option<Client>,
     started: mpsc::UnboundedSender<LocalBoxFuture<'static, Result<(), Failure>>>,
 }
+
+/// The way to a query's client, and the name of its token.
+pub(crate) type Client = (Recipient<AskClient>, Arc<str>);
 
 /// Tasks in the order of their first spans. Dropping them cancels their work.
 pub struct Tasks(Vec<(Rc<Task>, mpsc::UnboundedSender<Pending>)>);
@@ -36,7 +41,7 @@ impl Run {
     pub(crate) async fn to_end(
         table: TablePart,
         supervisor: Rc<Supervisor>,
-        client: Option<Recipient<AskClient>>,
+        client: Option<Client>,
         rounds: impl FnOnce(Self) -> LocalBoxFuture<'static, Result<Step, Failure>>,
     ) -> Result<Step, Failure> {
         let (started, tasks) = mpsc::unbounded();
@@ -58,6 +63,18 @@ impl Run {
     /// The query's name in the logs.
     pub fn id(&self) -> QueryId {
         self.supervisor.id
+    }
+
+    /// The name of the client's token. Clients of one name share their limits.
+    pub fn caller(&self) -> Arc<str> {
+        self.client
+            .as_ref()
+            .map_or_else(Arc::default, |(_, name)| name.clone())
+    }
+
+    /// Tells whoever keeps the metrics.
+    pub fn observe(&self, event: Event) {
+        self.supervisor.services.observer.observe(event);
     }
 
     /// The pinned version, with a span for each shard.
@@ -99,7 +116,7 @@ impl Run {
     /// Sends the client a step, and waits for its answer.
     pub async fn ask_client(&self, step: Step) -> Result<Step, Failure> {
         let (sender, answer) = oneshot::channel();
-        let client =
+        let (client, _) =
             (self.client.as_ref()).ok_or_else(|| Failure::internal("there is no client"))?;
         client.do_send(AskClient(step, sender));
         answer.await.map_err(Failure::internal)

@@ -18,7 +18,7 @@ const SILENCE_SLICES: u32 = 10;
 /// Dropping it cancels the worker's task.
 pub(crate) struct TaskStream<'a> {
     pub(crate) link: Link<Order, Report>,
-    /// The client's evaluation keys, until the worker has asked for them.
+    /// The client's evaluation keys. A worker may ask once in each step, since it may have had to give them up.
     pub(crate) keys: Option<&'a Bytes>,
     pub(crate) silence: Duration,
     /// The most of the task that any of its workers has done.
@@ -46,7 +46,7 @@ impl TaskStream<'_> {
 
     /// The worker's next step, with its pieces put together.
     async fn outcome(&mut self) -> Result<Step, Failure> {
-        let (mut pieces, mut bytes) = (Vec::new(), 0);
+        let (mut pieces, mut bytes, mut keys) = (Vec::new(), 0, self.keys);
         loop {
             match self.report().await? {
                 Report::Progress(fraction) if (self.done.get()..=1.0).contains(&fraction) => {
@@ -55,7 +55,7 @@ impl TaskStream<'_> {
                 Report::Progress(_) => {}
                 Report::NeedKeys => {
                     let unasked = || Failure::internal("it asked for keys out of turn");
-                    let keys = self.keys.take().ok_or_else(unasked)?;
+                    let keys = keys.take().ok_or_else(unasked)?;
                     self.link.outbox.send(Order::Keys(keys.clone()));
                 }
                 Report::Piece(piece) => {

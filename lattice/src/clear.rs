@@ -117,7 +117,7 @@ impl Evaluator for Clear {
 
     fn reduced_sums(
         &self,
-        terms: &Self::Terms,
+        terms: &[&Self::Terms],
         windows: usize,
         columns: usize,
         fill: Fill,

@@ -267,25 +267,27 @@ impl Evaluator for Estimate {
 
     fn reduced_sums(
         &self,
-        held: &NoisyTerms,
+        lists: &[&NoisyTerms],
         windows: usize,
         columns: usize,
         fill: Fill,
     ) -> Vec<Vec<Noise>> {
-        let terms = &held.terms;
+        let (held, terms) = (lists[0], &lists[0].terms);
+        let lists: Vec<_> = lists.iter().map(|held| &held.terms).collect();
         if held.half_orbit {
-            (0..columns).for_each(|_| self.spend_on_switch(Gadget::HALF_TURN, terms[0].primes));
+            (0..columns * lists.len())
+                .for_each(|_| self.spend_on_switch(Gadget::HALF_TURN, terms[0].primes));
         }
         if !held.spectral {
-            return reduced_products(self, terms, windows, columns, fill);
+            return reduced_products(self, &lists, windows, columns, fill);
         }
         let (count, limbs) = (
             (terms.len() + 1 - windows) as f64,
-            (2 * windows * terms[0].primes) as f64,
+            (2 * windows * lists.len() * terms[0].primes) as f64,
         );
         let each_term = ENCODING + SPECTRUM + 2.0 * limbs * SPECTRAL_PASS;
         self.spend_time(columns as f64 * (count * each_term + limbs * (1.0 + 2.0 * SPECTRUM)));
-        reduced_products(&Self::default(), terms, windows, columns, fill)
+        reduced_products(&Self::default(), &lists, windows, columns, fill)
     }
 
     fn reduce(&self, a: &Noise) -> Noise {

@@ -39,7 +39,7 @@ pub trait Adder: Sync {
 /// is run on [`Estimate`](crate::Estimate) first, which reports a shortage instead of panicking.
 pub trait Evaluator: Adder {
     /// A list of vectors that were made the same way, ready to meet many plaintexts.
-    type Terms: Sync;
+    type Terms: Send + Sync;
 
     /// The primes that a vector has left.
     fn primes(&self, a: &Self::Vector) -> usize;
@@ -98,11 +98,12 @@ pub trait Evaluator: Adder {
             .swap_remove(0)
     }
 
-    /// Entry `[column][window]` is Σ_i `terms[window + i]` · plaintext (`column`, i), reduced. The
-    /// last window ends with the list.
+    /// Entry `[column][list · windows + window]` is Σ_i `terms[list][window + i]` · plaintext
+    /// (`column`, i), reduced. The last window ends with the list. The lists must have been made the
+    /// same way, and share the work on each plaintext.
     fn reduced_sums(
         &self,
-        terms: &Self::Terms,
+        terms: &[&Self::Terms],
         windows: usize,
         columns: usize,
         fill: Fill,
@@ -174,10 +175,10 @@ pub(crate) fn rotations<E: Evaluator + ?Sized>(
     vectors.par_iter().flat_map_iter(chain).collect()
 }
 
-/// [`Evaluator::reduced_sums`] on a plain list.
+/// [`Evaluator::reduced_sums`] on plain lists.
 pub(crate) fn reduced_products<E: Evaluator>(
     e: &E,
-    terms: &[Arc<E::Vector>],
+    terms: &[&Vec<Arc<E::Vector>>],
     windows: usize,
     columns: usize,
     fill: Fill,
@@ -189,9 +190,11 @@ pub(crate) fn reduced_products<E: Evaluator>(
         .collect()
 }
 
-/// The list's windows, of which the last ends with it.
-pub(crate) fn in_windows<V>(terms: &[Arc<V>], windows: usize) -> Vec<Vec<&V>> {
-    (terms.windows(terms.len() + 1 - windows))
-        .map(|window| window.iter().map(|term| &**term).collect())
-        .collect()
+/// Each list's windows, of which the last ends with it.
+pub(crate) fn in_windows<'a, V>(lists: &[&'a Vec<Arc<V>>], windows: usize) -> Vec<Vec<&'a V>> {
+    (lists
+        .iter()
+        .flat_map(|terms| terms.windows(terms.len() + 1 - windows)))
+    .map(|window| window.iter().map(|term| &**term).collect())
+    .collect()
 }

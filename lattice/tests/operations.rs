@@ -70,12 +70,12 @@ fn trace<E: Evaluator>(e: &E, a: E::Vector, b: E::Vector) -> Vec<(String, E::Vec
         let orbit = e.orbit(&[e.lower(&a, primes)], period, columns);
         note(
             "orbit",
-            e.reduced_sums(&orbit, 1, 1, &fill).remove(0).remove(0),
+            e.reduced_sums(&[&orbit], 1, 1, &fill).remove(0).remove(0),
         );
     }
     let list: Vec<_> = rows[0].iter().map(|x| Arc::new(e.lower(x, 4))).collect();
     for sum in e
-        .reduced_sums(&e.terms(vec![list], 99)[0], 2, 3, &fill)
+        .reduced_sums(&[&e.terms(vec![list], 99)[0]], 2, 3, &fill)
         .concat()
     {
         note("reduced_sums", sum);

@@ -33,18 +33,32 @@ pub fn run(args: ExplainArgs) -> Result<(), CommandError> {
 
 fn write(out: &mut impl Write, plan: &Explanation) -> io::Result<()> {
     section(out, "The server learns", &learnt(plan))?;
+    if plan.plan == Plan::Read {
+        return section(
+            out,
+            "\nCost",
+            &[("down", format!("at most {}", DecimalBytes(plan.bytes_down)))],
+        );
+    }
     let answer = match (plan.reveals_count, &plan.early_abort) {
+        _ if !plan.groupings.is_empty() => "which rows or groups match, or any sum",
         (true, _) => "which rows match",
         (false, Some(_)) => "which rows match, or how many if any do",
         (false, None) => "which rows match, or how many",
     };
-    let hidden = [
+    let mut hidden = vec![
         (
             "query",
             "the constant behind each ?, or the SQL text".into(),
         ),
         ("answer", answer.into()),
     ];
+    if !plan.groupings.is_empty() {
+        hidden.push((
+            "also",
+            "any literal in an aggregate, HAVING, ORDER BY or LIMIT, all of which you apply".into(),
+        ));
+    }
     section(out, "\nThe server does not learn", &hidden)?;
     let title = match (plan.reveals_count, &plan.early_abort) {
         (true, _) => "\nCost, up to the counts; the rows then cost what their number needs",
@@ -55,32 +69,55 @@ fn write(out: &mut impl Write, plan: &Explanation) -> io::Result<()> {
 }
 
 fn learnt(plan: &Explanation) -> Vec<(&'static str, String)> {
-    if plan.plan != Plan::Scan {
-        return vec![
-            ("table", plan.table.clone()),
-            ("plan", plan.plan.to_string()),
-            (
-                "filter",
-                format!("{}, and nothing of any other condition", plan.filter),
-            ),
-            (
-                "reply",
-                format!("{} of whole rows", counted(plan.pages, "page")),
-            ),
-            ("also", "when you ask".into()),
-        ];
-    }
-    let reply = match plan.max_rows {
-        Some(_) if plan.reveals_count => plan.columns.join(", "),
-        Some(rows) => format!("{} (--max-rows {rows})", plan.columns.join(", ")),
-        None => "a count".into(),
-    };
     let mut lines = vec![
         ("table", plan.table.clone()),
         ("plan", plan.plan.to_string()),
-        ("filter", plan.filter.clone()),
-        ("reply", reply),
     ];
+    match plan.plan {
+        Plan::Scan => lines.push(("filter", plan.filter.clone())),
+        Plan::Read => lines.push((
+            "rows",
+            format!(
+                "{}, which come in the clear: with no WHERE there is nothing to hide",
+                plan.filter
+            ),
+        )),
+        _ => lines.push((
+            "filter",
+            format!("{}, and nothing of any other condition", plan.filter),
+        )),
+    }
+    let groupings = plan.groupings.iter().filter(|columns| !columns.is_empty());
+    lines.extend(groupings.map(|columns| ("groups", format!("by {}", columns.join(", ")))));
+    lines.extend(plan.sums.iter().map(|sum| ("sum", sum.clone())));
+    let reply = match (plan.plan, plan.max_rows) {
+        (Plan::Index, _) => format!("{} of whole rows", counted(plan.pages, "page")),
+        (Plan::Batch, _) if !plan.needs_keys => {
+            "all the index's pages, which is less than evaluating the keys would send".into()
+        }
+        (Plan::Batch, Some(rows)) => {
+            format!("whole rows, with room for {rows} of each key (--max-rows)")
+        }
+        (Plan::Batch, None) => "the first row and the count of each key".into(),
+        (Plan::Scan, Some(rows)) if !plan.reveals_count => {
+            format!("{} (--max-rows {rows})", plan.columns.join(", "))
+        }
+        (_, Some(_)) => plan.columns.join(", "),
+        _ if !plan.groupings.is_empty() => {
+            "a count and those sums, for every group of the table".into()
+        }
+        _ => "a count".into(),
+    };
+    lines.push(("reply", reply));
+    if plan.is_sealed {
+        lines.push((
+            "sealed",
+            format!(
+                "{} will count against any ration of your token's",
+                counted(plan.keys, "key")
+            ),
+        ));
+    }
     if let Some(equality) = &plan.early_abort {
         lines.push((
             "abort",
@@ -101,22 +138,26 @@ fn learnt(plan: &Explanation) -> Vec<(&'static str, String)> {
             "also",
             "when you ask; the keys serve this query alone".into(),
         ));
-    } else {
+    } else if plan.needs_keys {
         lines.push(("also", "when you ask, and which queries share a key".into()));
+    } else {
+        lines.push(("also", "when you ask".into()));
     }
     lines
 }
 
 fn cost(plan: &Explanation) -> [(&'static str, String); 4] {
     let bytes = |count| format!("{} ({count} bytes)", DecimalBytes(count));
-    let keys = if plan.plan == Plan::Index {
+    let keys = if !plan.needs_keys {
         "no evaluation keys"
     } else if plan.has_round_trip() {
         "new evaluation keys"
     } else {
         "evaluation keys if the server lacks them"
     };
-    let about = if plan.early_abort.is_some() || plan.plan == Plan::Index {
+    let about = if !plan.groupings.is_empty() {
+        "for each worker, up to about "
+    } else if plan.early_abort.is_some() || plan.plan != Plan::Scan {
         "about "
     } else {
         ""

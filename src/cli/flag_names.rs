@@ -1,6 +1,6 @@
 //! The library's messages name its options, as `max_rows` or `null = "NA"`. Here they become flags.
 
-const OPTIONS: [&str; 20] = [
+const OPTIONS: [&str; 22] = [
     "column_type",
     "columns",
     "comment",
@@ -18,9 +18,11 @@ const OPTIONS: [&str; 20] = [
     "null",
     "quote",
     "reveal_count",
+    "seal_key",
     "sheet",
     "table",
     "timeout",
+    "with",
 ];
 
 pub fn with_flags(message: &str) -> String {

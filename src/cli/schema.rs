@@ -94,6 +94,9 @@ pub fn write_columns(
     if let Some(saved_as) = saved_as {
         writeln!(out, "read as {saved_as}")?;
     }
+    if schema.seal.is_some() {
+        writeln!(out, "sealed: rows are given only for their indexed keys")?;
+    }
     if let Some(marker) = &schema.null {
         writeln!(out, "{marker:?} means NULL")?;
     }
@@ -173,6 +176,8 @@ fn describe(schema: &Schema, at: usize) -> Vec<String> {
         _ if column.contents.has_arrays => Some("holds arrays: see --explode".into()),
         _ => None,
     };
+    let few = (schema.rows > 1000 && !schema.values(at).is_empty())
+        .then(|| counted(schema.values(at).len() as u64, "distinct value"));
     let notes = match column.kind {
         Kind::Text => [odd, None],
         Kind::Number { scale, .. } => [places(scale), comma],
@@ -185,6 +190,7 @@ fn describe(schema: &Schema, at: usize) -> Vec<String> {
         .into_iter()
         .flatten()
         .chain(form)
+        .chain(few)
         .chain(indexes)
         .collect();
     vec![

@@ -63,11 +63,10 @@ pub fn describe(table: &TableInfo) -> String {
     )
 }
 
-/// The store, with a progress bar for the indexes that it builds, if standard error is a terminal.
+/// The store, with a progress bar for its sealing and indexing, if standard error is a terminal.
 pub fn with_bar(store: Store, bar: &ProgressBar) -> Store {
     let bar = bar.clone();
-    let style =
-        ProgressStyle::with_template("{spinner} indexing {msg} {bar:30} {percent:>3}% {elapsed}");
+    let style = ProgressStyle::with_template("{spinner} {msg} {bar:30} {percent:>3}% {elapsed}");
     let style = style.unwrap_or_else(|_| ProgressStyle::default_bar());
     store.with_progress(move |key, fraction| {
         bar.set_style(style.clone());

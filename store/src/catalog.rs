@@ -95,7 +95,7 @@ impl Store {
         Self::open(location)
     }
 
-    /// While an index is built, calls `progress` with its key and the fraction that is done.
+    /// While rows are sealed or indexed, calls `progress` with words for that and the fraction that is done.
     #[must_use]
     pub fn with_progress(self, progress: impl Fn(&str, f64) + Send + Sync + 'static) -> Self {
         Self {
@@ -154,7 +154,7 @@ impl Store {
             return Err(self.no_table(table).await.into());
         };
         Ok(TablePart {
-            schema: Arc::new(stored.schema()),
+            schema: Arc::new(stored.public_schema()),
             version: latest.version,
             spans: stored.spans(),
         })
@@ -238,7 +238,7 @@ impl TableInfo {
             version,
             rows: table.rows(),
             shards: table.spans().len(),
-            schema: table.schema(),
+            schema: table.public_schema(),
             file_settings: table.file_settings.clone(),
         }
     }

@@ -46,6 +46,9 @@ pub enum StoreError {
     /// An index's key names no column.
     #[error(transparent)]
     Key(#[from] KeyError),
+    /// The change does not suit a table that is sealed, or one that is not.
+    #[error("{0}")]
+    Seal(String),
     /// There is no such index to drop.
     #[error("the table has no index on {0}")]
     NoIndex(String),
@@ -96,6 +99,7 @@ impl StoreError {
                 | Self::Rows(_)
                 | Self::Key(_)
                 | Self::NoIndex(_)
+                | Self::Seal(_)
                 | Self::NoVersion(_)
         )
     }

@@ -12,6 +12,7 @@ use crate::change::Change;
 use crate::format::index::{self, FileEntry, StoredIndex, StoredSegment};
 use crate::format::manifest::StoredTable;
 use crate::layout::TableFolder;
+use crate::sealing;
 use crate::versions::Latest;
 use crate::{Store, StoreError, TableInfo};
 
@@ -29,7 +30,7 @@ impl Store {
         // What an attempt built serves the next, if only appends came between them.
         let mut built: Option<(String, StoredIndex)> = None;
         let next = async |change: &mut Change, latest: Latest| {
-            let mut table = self.existing(name, latest).await?;
+            let mut table = self.existing(name, latest).await?.unsealed()?;
             let schema = table.schema();
             let fresh = StoredIndex::new(&schema, find_key(&schema.header(), key)?);
             let kept = built
@@ -48,7 +49,7 @@ impl Store {
     /// Takes an index from a table. [`Self::vacuum`] frees its space.
     pub async fn drop_index(&self, name: &str, key: &str) -> Result<TableInfo, StoreError> {
         let next = async |_: &mut Change, latest: Latest| {
-            let mut table = self.existing(name, latest).await?;
+            let mut table = self.existing(name, latest).await?.unsealed()?;
             let wanted = find_key(&table.schema().header(), key)?;
             let at = table.indexes.iter().position(|index| index.key() == wanted);
             table
@@ -63,6 +64,13 @@ impl Store {
 }
 
 impl StoredTable {
+    fn unsealed(self) -> Result<Self, StoreError> {
+        match self.seal {
+            Some(_) => Err(sealing::fixed_indexes()),
+            None => Ok(self),
+        }
+    }
+
     /// Puts an index in the place of any on its key, and returns that place.
     pub(crate) fn put_index(&mut self, index: StoredIndex) -> Result<usize, StoreError> {
         let at = self
@@ -120,7 +128,10 @@ impl Change {
         let failed = |error: io::Error| {
             StoreError::io("sort", "an index's rows in the temporary folder", error)
         };
-        let (progress, name) = (self.store.progress.clone(), schema.key_name(key));
+        let (progress, name) = (
+            self.store.progress.clone(),
+            format!("indexing {}", schema.key_name(key)),
+        );
         let (mut builder, mut end) = (SegmentBuilder::default(), from);
         for (entry, span) in table.shards.iter().zip(table.places()) {
             if span.first + span.count > from && !builder.is_full() {
@@ -128,7 +139,11 @@ impl Change {
                     .store
                     .shard(schema.clone(), entry.clone(), span.first)
                     .await?;
-                builder.add(schema, key, &shard, from).map_err(failed)?;
+                match table.seal {
+                    Some(_) => sealing::add_sealed(&mut builder, key.column, &shard, from),
+                    None => builder.add(schema, key, &shard, from),
+                }
+                .map_err(failed)?;
                 end = span.first + span.count;
                 progress(
                     &name,

@@ -4,6 +4,7 @@
 //! Whoever creates the next number has committed, so there are no locks, and nothing to repair
 //! after a crash. The asynchronous functions need a Tokio runtime.
 
+mod appending;
 mod backend;
 mod cache;
 mod catalog;
@@ -17,6 +18,7 @@ mod layout;
 mod load;
 #[cfg(test)]
 mod model;
+mod sealing;
 mod vacuum;
 mod verify;
 mod versions;

@@ -5,16 +5,19 @@ use std::sync::Arc;
 
 use hushql_common::index::IndexKey;
 use hushql_common::value::normalise;
+use hushql_seal::OwnerKeys;
 use hushql_table::find_column;
 use hushql_table::index::find_key;
 use hushql_table::{DEFAULT_SHARD_ROWS, Shard};
-use hushql_table::{Finding, Interpretation, TableBuilder};
+use hushql_table::{Interpretation, TableBuilder};
 
+use crate::appending::{check_same_reading, check_same_shape};
 use crate::change::Change;
 use crate::format::index::StoredIndex;
 use crate::format::manifest::{JOINED_BYTES, StoredColumn, StoredTable};
 use crate::format::shard::{self, ShardEntry};
 use crate::layout::{TableFolder, check_new_name};
+use crate::sealing::Sealing;
 use crate::versions::Latest;
 use crate::{Store, StoreError, TableInfo};
 
@@ -45,12 +48,16 @@ pub struct LoadOptions {
     pub file_settings: BTreeMap<String, String>,
     /// Keys to index, besides those that the table has, whose indexes follow the load.
     pub indexes: Vec<String>,
+    /// Seal the rows with these keys. A sealed table takes no rows without them.
+    pub seal: Option<OwnerKeys>,
 }
 
 /// A load under way, which holds at most two shards. Nobody sees its rows until [`Self::commit`].
 #[derive(Debug)]
 pub struct Load {
+    /// Of the rows as they are stored.
     builder: TableBuilder,
+    sealing: Option<Box<Sealing>>,
     file_settings: BTreeMap<String, String>,
     change: Change,
     staged: Staged,
@@ -101,7 +108,7 @@ impl Store {
         for old in table
             .iter()
             .filter(|_| options.mode == LoadMode::Replace)
-            .map(StoredTable::schema)
+            .map(StoredTable::public_schema)
         {
             for key in old.indexes.iter().rev().map(|index| index.key) {
                 match find_column(header, &old.columns[key.column].name) {
@@ -114,8 +121,24 @@ impl Store {
             }
         }
         let replaced = table.as_ref().filter(|_| options.mode == LoadMode::Replace);
+        match (
+            table.as_ref().map(|table| table.seal.is_some()),
+            &options.seal,
+        ) {
+            (Some(true), None) if options.mode != LoadMode::Create => {
+                return Err(StoreError::Seal(format!(
+                    "the table {name:?} is sealed: give --sealed and `seal_key`, or drop it first to store its rows in the clear"
+                )));
+            }
+            (Some(false), Some(_)) if replaced.is_some() => warnings.push(
+                "the table's earlier versions hold clear rows until `hushql vacuum` deletes them"
+                    .into(),
+            ),
+            _ => {}
+        }
         let replaced_header = replaced.map(|table| {
             table
+                .as_loaded()
                 .columns
                 .iter()
                 .map(|column| column.name.clone())
@@ -131,24 +154,26 @@ impl Store {
         let null = options
             .null
             .as_deref()
-            .or(extended.and_then(|table| table.null.as_deref()));
+            .or(extended.and_then(|table| table.as_loaded().null.as_deref()));
         let shard_rows = options
             .shard_rows
             .or(extended.map(|table| table.shard_rows))
             .unwrap_or(DEFAULT_SHARD_ROWS);
         let mut builder = TableBuilder::new(&name, header, null, shard_rows)?;
         builder.interpret(&options.interpretation)?;
-        if let Some(table) = extended {
+        if let Some(table) = extended.map(StoredTable::as_loaded) {
             check_same_shape(table, header, null)?;
             builder.follow(table.columns.iter().map(StoredColumn::finding));
             check_same_reading(table, builder.findings()?.into_iter())?;
-            if let Some(last) = table
-                .spans()
-                .last()
-                .filter(|last| last.count < shard_rows as u64)
-            {
-                builder.cut_next_shard_at(shard_rows - last.count as usize);
-            }
+        }
+        let mut sealing = None;
+        if let Some(owner) = &options.seal {
+            let clear = sealing.insert(Box::new(Sealing::new(builder, owner, indexes, extended)?));
+            (builder, indexes) = clear.stored(&name, shard_rows)?;
+        }
+        let last = extended.and_then(|table| table.spans().pop());
+        if let Some(last) = last.filter(|last| last.count < shard_rows as u64) {
+            builder.cut_next_shard_at(shard_rows - last.count as usize);
         }
         let staged = Staged {
             mode: options.mode,
@@ -160,6 +185,7 @@ impl Store {
         };
         Ok(Load {
             builder,
+            sealing,
             file_settings: options.file_settings.clone(),
             change: Change::new(self, folder),
             staged,
@@ -175,6 +201,9 @@ impl Load {
         &mut self,
         cells: impl Iterator<Item = &'a str> + Clone,
     ) -> Result<(), StoreError> {
+        if let Some(sealing) = &mut self.sealing {
+            return sealing.push(cells);
+        }
         match self.builder.push(cells)? {
             Some(shard) => self.staged.add(&mut self.change, shard).await,
             None => Ok(()),
@@ -188,19 +217,24 @@ impl Load {
 
     /// What the user should know of the rows so far.
     pub fn warnings(&self) -> Vec<String> {
-        [self.warnings.clone(), self.builder.warnings()].concat()
+        let builder = self
+            .sealing
+            .as_ref()
+            .map_or(&self.builder, |sealing| &sealing.builder);
+        [self.warnings.clone(), builder.warnings()].concat()
     }
 
     /// Makes the rows part of the table, and of its indexes, all at once.
     pub async fn commit(self) -> Result<TableInfo, StoreError> {
         let Self {
             builder,
+            sealing,
             file_settings,
             mut change,
             mut staged,
             ..
         } = self;
-        match staged.finish(&mut change, builder).await {
+        match staged.finish(&mut change, builder, sealing).await {
             Ok(mut loaded) => {
                 loaded.file_settings = file_settings;
                 let action = match staged.mode {
@@ -245,8 +279,22 @@ impl Staged {
     async fn finish(
         &mut self,
         change: &mut Change,
-        builder: TableBuilder,
+        mut builder: TableBuilder,
+        sealing: Option<Box<Sealing>>,
     ) -> Result<StoredTable, StoreError> {
+        let mut seal = None;
+        if let Some(sealing) = sealing {
+            let ((mut sealer, entry), progress) =
+                (sealing.finish()?, change.store.progress.clone());
+            while let Some(rows) = sealer.next_rows(&|done| progress("sealing", done))? {
+                for row in rows {
+                    if let Some(shard) = builder.push(row.iter().map(String::as_str))? {
+                        self.add(change, shard).await?;
+                    }
+                }
+            }
+            seal = Some(Box::new(entry));
+        }
         let (findings, (schema, last)) = (builder.findings()?, builder.finish()?);
         if let Some(last) = last {
             self.add(change, last).await?;
@@ -266,7 +314,9 @@ impl Staged {
                 "an earlier write failed",
             ));
         }
-        Ok(StoredTable::new(schema, findings, self.shard_rows))
+        let mut table = StoredTable::new(schema, findings, self.shard_rows);
+        table.seal = seal;
+        Ok(table)
     }
 
     /// The table that should follow the newest version.
@@ -278,8 +328,22 @@ impl Staged {
     ) -> Result<StoredTable, StoreError> {
         let mut next = match (self.mode, latest.table) {
             (LoadMode::Append, Some(mut table)) => {
-                check_same_shape(&table, &loaded.schema().header(), loaded.null.as_deref())?;
-                check_same_reading(&table, loaded.columns.iter().map(StoredColumn::finding))?;
+                let (old, new) = (table.as_loaded(), loaded.as_loaded());
+                check_same_shape(old, &new.schema().header(), new.null.as_deref())?;
+                check_same_reading(old, new.columns.iter().map(StoredColumn::finding))?;
+                table.seal = table
+                    .seal
+                    .map(|seal| seal.extended(new).map(Box::new))
+                    .transpose()?;
+                let keys = |table: &StoredTable| {
+                    table
+                        .seal
+                        .as_ref()
+                        .map(|seal| (seal.public(), seal.clear.indexes.clone()))
+                };
+                if keys(&table) != keys(loaded) {
+                    return Err(StoreError::Conflict(table.name));
+                }
                 self.attach_head(change, &mut table).await?;
                 table.widen(loaded);
                 table.shard_rows = self.shard_rows;
@@ -338,58 +402,4 @@ impl Staged {
         );
         Ok(())
     }
-}
-
-fn check_same_shape(
-    table: &StoredTable,
-    header: &[&str],
-    null: Option<&str>,
-) -> Result<(), StoreError> {
-    let names = table.columns.iter().map(|column| &column.name);
-    let renamed = names
-        .zip(header)
-        .enumerate()
-        .find(|(_, (old, new))| normalise(old) != normalise(new));
-    let difference = if let Some((index, (old, new))) = renamed {
-        format!(
-            "column {} is {old:?} in the table and {new:?} in the new rows",
-            index + 1
-        )
-    } else if table.columns.len() != header.len() {
-        format!(
-            "the table has {} columns and the new rows have {}",
-            table.columns.len(),
-            header.len()
-        )
-    } else if table.null.as_deref().unwrap_or("") != normalise(null.unwrap_or("")) {
-        match &table.null {
-            Some(marker) => format!("the table's NULL marker is {marker:?}"),
-            None => "the table was loaded with no NULL marker".into(),
-        }
-    } else {
-        return Ok(());
-    };
-    Err(StoreError::Mismatch {
-        table: table.name.clone(),
-        difference,
-    })
-}
-
-/// Cells are stored as typed, so all those of a column must be read in one way.
-fn check_same_reading(
-    table: &StoredTable,
-    new: impl Iterator<Item = Finding>,
-) -> Result<(), StoreError> {
-    for (column, new) in table.columns.iter().zip(new) {
-        if let Some(reading) = column.finding().conflict(&new) {
-            return Err(StoreError::Mismatch {
-                table: table.name.clone(),
-                difference: format!(
-                    "the table's column {:?} is read with {reading}",
-                    column.name
-                ),
-            });
-        }
-    }
-    Ok(())
 }

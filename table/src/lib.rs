@@ -7,7 +7,9 @@ mod files;
 pub mod index;
 mod shard;
 
-pub use builder::{BuildError, Finding, Interpretation, TableBuilder, Tally, Type, find_column};
+pub use builder::{
+    BuildError, Finding, Interpretation, TableBuilder, Tally, Type, find_column, widen_concealed,
+};
 #[cfg(feature = "files")]
 pub use files::{ReadError, ReadOptions, Row, RowReader, read_file};
 pub use shard::{DEFAULT_SHARD_ROWS, Shard, Table};

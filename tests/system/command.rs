@@ -128,7 +128,7 @@ fn mistakes_exit_2_and_are_named() {
         ("SELECT * FROM ships WHERE vessel = 'x'", "ships"),
         ("SELEKT * FROM watchlist", "SELEKT"),
         (
-            "SELECT flag FROM watchlist WHERE id = 1 GROUP BY flag",
+            "SELECT vessel FROM watchlist WHERE id = 1 GROUP BY flag",
             "GROUP BY",
         ),
     ] {

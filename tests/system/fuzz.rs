@@ -3,6 +3,7 @@
 //! Each case must end in a value or an error, with no panic and within a bound on memory.
 
 mod index;
+mod plans;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, LazyLock};

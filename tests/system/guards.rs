@@ -1,7 +1,7 @@
 //! The services' guards and settings, on real processes.
 
 mod care;
-mod site;
+pub mod site;
 
 use std::future::poll_fn;
 use std::io::Read;

@@ -1,6 +1,7 @@
 //! Tests of the whole system, in one binary so that it is linked once and makes one key.
 
 mod actors;
+mod batch;
 mod classic;
 mod command;
 mod differential;
@@ -18,8 +19,10 @@ mod released;
 mod retries;
 mod rounds;
 mod scripted;
+mod sealed;
 mod soak;
 mod sql;
+mod sums;
 mod support;
 mod tables;
 mod tap;

@@ -245,7 +245,7 @@ fn a_coordinator_refuses_too_few_products_from_a_worker() {
         }
     }
     let table = Arc::new(local::MemoryTable::new(crate::scripted::table()));
-    let plans = hushql_plans::on_coordinator(table.clone(), u64::MAX);
+    let plans = hushql_plans::on_coordinator(table.clone(), u64::MAX, Default::default());
     let server = local::start_with(plans, vec![Arc::new(Forgetful)], table, 1).unwrap();
     let options = Options::default().early_abort(true);
     let error = ask(server, "SELECT * FROM t WHERE a = 'x'", &options).unwrap_err();

@@ -45,7 +45,10 @@ fn early_abort_needs_a_required_equality() {
 
 #[test]
 fn too_many_conditions_are_refused_with_what_to_do() {
-    let refusal = ask(&["p = 'a'"; 64].join(" OR "), &Options::default());
+    let refusal = ask(
+        &["p = 'a' AND q = 'x'"; 32].join(" OR "),
+        &Options::default(),
+    );
     assert!(matches!(refusal, Err(Error::Refused(why)) if why.contains("several queries")));
 }
 

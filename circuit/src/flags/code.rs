@@ -21,6 +21,12 @@ pub(crate) fn candidates(schema: &Schema, condition: Condition) -> Vec<Code> {
         Domain::Hashed => (u128::from(schema.rows.max(1)) << COLLISION_BITS) - 1,
         Domain::Ordinal { largest } => largest,
     };
+    if condition.test == Test::Listed {
+        return vec![Code {
+            base: (largest as u32 + 1).next_power_of_two().max(2),
+            digits: 1,
+        }];
+    }
     let mut codes: Vec<_> = if let Test::OneOf { .. } = condition.test {
         sets::codes(largest).collect()
     } else {

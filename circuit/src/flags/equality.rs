@@ -6,6 +6,7 @@
 
 use hushql_common::filter::{Condition, Constant};
 use hushql_common::scan::{Code, Salt};
+use hushql_common::schema::Key;
 use hushql_lattice::Evaluator;
 use hushql_lattice::params::{ORBIT, SLOTS};
 use hushql_lattice::ring::places_in_cycles;
@@ -36,6 +37,22 @@ pub(super) fn vectors(code: Code, salt: &Salt, constants: &[Constant]) -> Vec<Ve
         let set = constant.as_ref().map(|key| sets::of_key(code, salt, key));
         sets.push(set.filter(|set| !sets.contains(set)).unwrap_or_default());
     }
+    of_sets(code, &sets)
+}
+
+/// The slots to encrypt for the entries of a dictionary that pass. A row's set is its own entry, so the
+/// number of shared digits is its flag.
+pub(super) fn listed(code: Code, constants: &[Constant]) -> Vec<Vec<u32>> {
+    let mut set = Set::default();
+    if let [Some(Key::Text(bits))] = constants {
+        for (entry, bit) in bits.bytes().enumerate().take(code.base as usize) {
+            set[entry / 64] |= u64::from(bit == b'1') << (entry % 64);
+        }
+    }
+    of_sets(code, &[set])
+}
+
+fn of_sets(code: Code, sets: &[Set]) -> Vec<Vec<u32>> {
     let slots = |word: &u64| {
         let bit = |&place: &u8| (word >> (usize::from(place) % period(code))) as u32 & 1;
         places_in_cycles().iter().map(bit).collect()
@@ -54,9 +71,18 @@ impl<E: Evaluator> Flags<'_, E> {
     ) -> Result<Vec<E::Vector>> {
         let (e, share) = (self.e, self.share_of_a_constant());
         let mut sums = vec![None; self.blocks.len()];
-        for constant in query.chunks(ciphertexts(code)) {
-            self.progress.step(progress::EXPANSION * share)?;
-            let orbit = e.orbit(constant, period(code), self.expected_blocks);
+        for constants in
+            query.chunks(ciphertexts(code) * super::together(condition, code, self.expected_blocks))
+        {
+            let orbit = |constant: &[E::Vector]| {
+                self.progress.step(progress::EXPANSION * share)?;
+                Ok(e.orbit(constant, period(code), self.expected_blocks))
+            };
+            let orbits: Vec<_> = constants
+                .par_chunks(ciphertexts(code))
+                .map(orbit)
+                .collect::<Result<_>>()?;
+            let orbits: Vec<_> = orbits.iter().collect();
             self.progress.ended("expansion");
             for (sums, blocks) in sums.chunks_mut(BATCH).zip(self.blocks.chunks(BATCH)) {
                 let of_block = |index: usize| self.bits(&blocks[index], condition, code);
@@ -65,16 +91,16 @@ impl<E: Evaluator> Flags<'_, E> {
                     bits.mark(block, term / 8, slots, |byte| byte & 1 << (term % 8) != 0);
                 };
                 self.progress.step(0.0)?;
-                let shared = e.reduced_sums(&orbit, 1, blocks.len(), &diagonal);
+                let shared = e.reduced_sums(&orbits, 1, blocks.len(), &diagonal);
                 sums.par_iter_mut()
                     .zip(shared)
-                    .try_for_each(|(sum, mut shared)| {
-                        (self.progress).step(progress::FLAGS * share / self.blocks.len() as f64)?;
-                        *sum = ranks::add(
-                            e,
-                            Some(is_full(e, shared.remove(0), code.digits)),
-                            sum.as_ref(),
-                        );
+                    .try_for_each(|(sum, shared)| {
+                        for shared in shared {
+                            (self.progress)
+                                .step(progress::FLAGS * share / self.blocks.len() as f64)?;
+                            *sum =
+                                ranks::add(e, Some(is_full(e, shared, code.digits)), sum.as_ref());
+                        }
                         Result::Ok(())
                     })?;
             }

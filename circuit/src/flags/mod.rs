@@ -27,9 +27,28 @@ pub(crate) use task::{BATCH, Flags};
 fn ciphertexts_of((condition, code): (Condition, Code)) -> usize {
     condition.constants()
         * match condition.test {
-            Test::OneOf { .. } => equality::ciphertexts(code),
+            Test::OneOf { .. } | Test::Listed => equality::ciphertexts(code),
             _ => expand::ciphertexts(order::count(code)),
         }
+}
+
+/// How many of a condition's constants meet this many blocks together, and so share the work on their
+/// plaintexts. Each holds its own expansion, which only many blocks are worth the memory for.
+pub(crate) fn together(condition: Condition, code: Code, blocks: usize) -> usize {
+    let terms = match condition.test {
+        Test::OneOf { .. } | Test::Listed => code.base as usize,
+        _ => order::count(code),
+    };
+    let worthwhile = match blocks {
+        ..8 => 1,
+        8..32 => 2,
+        _ => 4,
+    };
+    condition
+        .constants()
+        .min(worthwhile)
+        .min(expand::MAX_ENTRIES / terms)
+        .max(1)
 }
 
 /// The conditions that have constants, which are those that have codes.
@@ -57,6 +76,7 @@ pub fn query_vectors(plan: &ScanPlan, mut constants: &[Constant]) -> Result<Vec<
             .unwrap_or_default();
         vectors.extend(match condition.test {
             Test::OneOf { .. } => equality::vectors(code, &plan.salt, own),
+            Test::Listed => equality::listed(code, own),
             _ => order::vectors(code, own),
         });
     }
@@ -123,7 +143,7 @@ impl<E: Evaluator> Flags<'_, E> {
             .split_off(..ciphertexts_of((condition, code)))
             .unwrap_or_default();
         match condition.test {
-            Test::OneOf { .. } => self.equal(condition, code, own),
+            Test::OneOf { .. } | Test::Listed => self.equal(condition, code, own),
             _ => self.ordered(condition, code, own),
         }
     }

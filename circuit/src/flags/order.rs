@@ -55,18 +55,22 @@ impl<E: Evaluator> Flags<'_, E> {
     ) -> Result<Vec<E::Vector>> {
         let (e, share) = (self.e, self.share_of_a_constant());
         let mut flags: Vec<Option<E::Vector>> = vec![None; self.blocks.len()];
-        for bound in query.chunks(expand::ciphertexts(count(code))) {
-            let entries = expand::expand(
-                e,
-                bound,
-                count(code),
-                self.progress,
-                progress::EXPANSION * share,
-            )?;
-            let thresholds = e.terms(by_digit(code, entries), self.expected_blocks);
+        let each = expand::ciphertexts(count(code));
+        for bounds in query.chunks(each * super::together(condition, code, self.expected_blocks)) {
+            let thresholds = |bound| {
+                let entries = expand::expand(
+                    e,
+                    bound,
+                    count(code),
+                    self.progress,
+                    progress::EXPANSION * share,
+                )?;
+                Ok(e.terms(by_digit(code, entries), self.expected_blocks))
+            };
+            let thresholds: Vec<_> = bounds.chunks(each).map(thresholds).collect::<Result<_>>()?;
             self.progress.ended("expansion");
             for (flags, blocks) in flags.chunks_mut(BATCH).zip(self.blocks.chunks(BATCH)) {
-                let part = blocks.len() as f64 / self.blocks.len() as f64;
+                let part = (blocks.len() * thresholds.len()) as f64 / self.blocks.len() as f64;
                 self.progress.step(progress::FLAGS * share * part)?;
                 let of_block = |index: usize| {
                     radix::of_block(
@@ -78,12 +82,13 @@ impl<E: Evaluator> Flags<'_, E> {
                     )
                 };
                 let digits = Digits::new(blocks.len(), &of_block);
-                let compared = compare(e, &digits, &thresholds, 0..thresholds.len());
+                let compared = compare(e, &digits, &thresholds, 0..code.digits as usize);
                 let below: Vec<_> = compared
                     .into_par_iter()
                     .map(|all| all.finished(e).0)
                     .collect();
-                for (flag, below) in flags.iter_mut().zip(below) {
+                for (index, below) in below.into_iter().enumerate() {
+                    let flag = &mut flags[index / thresholds.len()];
                     *flag = Some(match flag {
                         Some(below_first) => e.sub(&below, below_first),
                         None => below,
@@ -139,11 +144,11 @@ impl<V> Compared<V> {
     }
 }
 
-/// These digits, by block.
+/// These digits, by block and bound.
 fn compare<E: Evaluator>(
     e: &E,
     digits: &Digits,
-    thresholds: &[E::Terms],
+    thresholds: &[Vec<E::Terms>],
     positions: Range<usize>,
 ) -> Vec<Compared<E::Vector>> {
     if positions.len() > 1 {
@@ -170,6 +175,11 @@ fn compare<E: Evaluator>(
         }
     };
     let windows = 1 + position.min(1);
-    let sums = e.reduced_sums(&thresholds[position], windows, digits.blocks(), &indicators);
-    sums.into_par_iter().map(digit).collect()
+    let lists: Vec<_> = thresholds.iter().map(|bound| &bound[position]).collect();
+    let sums: Vec<_> = e
+        .reduced_sums(&lists, windows, digits.blocks(), &indicators)
+        .into_iter()
+        .flatten()
+        .collect();
+    sums.into_par_iter().chunks(windows).map(digit).collect()
 }

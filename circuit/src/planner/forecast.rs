@@ -91,6 +91,7 @@ pub fn forecast(schema: &Schema, plan: &ScanPlan) -> Result<Forecast> {
 }
 
 pub(crate) fn check_question(schema: &Schema, question: &Question) -> Result<()> {
+    schema.check_unsealed().map_err(Error::Refused)?;
     if schema.rows > MAX_ROWS {
         return Err(Error::Refused(format!(
             "the table has {} rows, over the limit of {MAX_ROWS}",
@@ -112,6 +113,10 @@ pub(crate) fn check_question(schema: &Schema, question: &Question) -> Result<()>
             Test::Below | Test::Between | Test::EndsBelow => {
                 require(condition.domain(schema) != Domain::Hashed, "it orders text")?
             }
+            Test::Listed => require(
+                !schema.values(condition.column).is_empty(),
+                "its column has no dictionary",
+            )?,
             Test::Null => {}
         }
     }
@@ -158,7 +163,7 @@ pub(crate) fn reply_bytes(schema: &Schema, output: &Output, layout: Layout) -> u
     reply_ciphertexts(schema, output, layout) as u64 * Kind::Reply.bytes() as u64
 }
 
-fn require(holds: bool, cause: &str) -> Result<()> {
+pub(crate) fn require(holds: bool, cause: &str) -> Result<()> {
     if holds {
         Ok(())
     } else {

@@ -69,8 +69,8 @@ impl Forecast {
         let mut work = Footprint::default();
         for (condition, code) in flags::compared(plan) {
             let (base, digits) = (code.base as usize, code.digits as usize);
-            work = work.or(match condition.test {
-                Test::OneOf { .. } => Footprint::of_orbit(
+            let one = match condition.test {
+                Test::OneOf { .. } | Test::Listed => Footprint::of_orbit(
                     base.div_ceil(ORBIT),
                     base.min(ORBIT),
                     plan.primes,
@@ -93,7 +93,8 @@ impl Forecast {
                         ..terms
                     }
                 }
-            });
+            };
+            work = work.or(one.times(flags::together(condition, code, piece as usize)));
         }
         // A condition's flags keep about as many primes as joining them all then spends.
         let conditions = plan.question.filter.conditions();

@@ -109,7 +109,7 @@ fn layouts(schema: &Schema, output: &Output, matches: u64) -> Result<Vec<Layout>
 }
 
 /// Ways to compute the flags, cheapest first, without those that a cheaper one outdoes.
-fn flag_circuits(
+pub(crate) fn flag_circuits(
     schema: &Schema,
     question: &Question,
     salt: Salt,

@@ -19,6 +19,16 @@ pub(crate) struct Block {
     pub index: u64,
     /// Each shard's part, by the table's row numbers.
     pieces: Vec<(Arc<Shard>, Range<u64>)>,
+    /// For sums, which deal rows by group: the task's shards, and the rows that it has of them.
+    dealt: (Arc<[Arc<Shard>]>, Vec<Dealt>),
+}
+
+/// A row's slot, and where it is among a task's shards.
+#[derive(Clone, Copy)]
+pub(crate) struct Dealt {
+    pub slot: u16,
+    pub shard: u32,
+    pub row: u32,
 }
 
 /// One row of a block.
@@ -56,7 +66,7 @@ impl Block {
             for index in start / size..end.div_ceil(size) {
                 let empty = || Self {
                     index,
-                    pieces: Vec::new(),
+                    ..Self::default()
                 };
                 let rows = start.max(index * size)..end.min((index + 1) * size);
                 blocks
@@ -69,15 +79,34 @@ impl Block {
         Ok(blocks.into_values().collect())
     }
 
+    /// A block of any rows.
+    pub fn of_dealt(shards: Arc<[Arc<Shard>]>, rows: Vec<Dealt>) -> Self {
+        Self {
+            dealt: (shards, rows),
+            ..Self::default()
+        }
+    }
+
     pub fn rows<'a>(&'a self, salt: &Salt) -> impl Iterator<Item = Row<'a>> {
-        self.pieces.iter().flat_map(move |(shard, rows)| {
-            rows.clone()
-                .zip(deal(salt, rows.clone()))
-                .map(|(number, slot)| Row {
-                    number,
-                    slot,
-                    shard,
-                })
-        })
+        let dealt = self.dealt.1.iter().map(|dealt| {
+            let shard = &*self.dealt.0[dealt.shard as usize];
+            Row {
+                number: shard.first_row() + u64::from(dealt.row),
+                slot: dealt.slot.into(),
+                shard,
+            }
+        });
+        self.pieces
+            .iter()
+            .flat_map(move |(shard, rows)| {
+                rows.clone()
+                    .zip(deal(salt, rows.clone()))
+                    .map(|(number, slot)| Row {
+                        number,
+                        slot,
+                        shard,
+                    })
+            })
+            .chain(dealt)
     }
 }

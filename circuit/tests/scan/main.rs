@@ -1,5 +1,6 @@
 //! The whole circuit against a plain filter: many cases on clear vectors, a few on ciphertexts.
 
+mod batch;
 mod equality;
 mod predicates;
 mod rounds;

@@ -15,3 +15,4 @@ pub use turn::{Machine, Next};
 
 pub use crate::keys::{FreshKeys, QueryKeys};
 pub use crate::prepared::{Parsed, Prepared};
+pub use crate::sql::{ColumnType, Reading};

@@ -23,7 +23,7 @@ pub struct Opening {
 pub struct Session {
     /// That version's schema, which has been validated.
     pub schema: Arc<Schema>,
-    pub(super) version: Version,
+    pub(crate) version: Version,
     pub(super) stats: Stats,
 }
 

@@ -17,6 +17,11 @@ pub trait Rounds {
     /// Answers a step that is not the last. An error ends the conversation at once, so it must
     /// follow from public facts alone.
     fn answer(&mut self, step: Step) -> Result<Step, Error>;
+
+    /// How much of the query is done, when the server has done this much of its current step.
+    fn progress(&self, fraction: f64) -> f64 {
+        fraction
+    }
 }
 
 /// A query in progress.
@@ -73,6 +78,7 @@ impl<R: Rounds + ?Sized> Machine for Running<R> {
     fn receive(&mut self, frame: &[u8]) -> Result<Next<Reply>, Error> {
         match decode(frame, self.expected_bytes())?.0 {
             Response::Progress(fraction) => {
+                let fraction = self.rounds.progress(fraction);
                 // Zero is a bare heartbeat, which also comes while keys are on their way.
                 let has_begun = fraction > 0.0 && fraction <= 1.0;
                 Ok(Next::Wait(

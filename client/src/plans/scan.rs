@@ -11,20 +11,19 @@ use hushql_circuit::{self as circuit, Answer as Found, Membership};
 use hushql_common::limits::{self, MAX_TASKS};
 use hushql_common::question::{Output, Question, round_rows};
 use hushql_common::scan::{Ask, Layout, NAME, ScanPlan, Tell};
-use hushql_common::schema::Schema;
-use hushql_common::wire::{Query, Step};
+use hushql_common::wire::Step;
 use hushql_lattice::format::Kind;
 use hushql_lattice::secret::SecretKey;
 
-use super::chosen::{Asking, Chosen, Started};
+use super::chosen::{Asking, Choice, Chosen, Started};
 use crate::keys::QueryKeys;
 use crate::machine::{Reply, Rounds};
-use crate::sql::Bound;
-use crate::{Answer, Error, Explanation, Options, Stats};
+use crate::sql::{Bound, Scanned};
+use crate::{Answer, Error, Explanation, Options, Plan, Stats};
 
-pub(super) struct Scan {
-    schema: Arc<Schema>,
-    bound: Bound,
+struct Scan {
+    bound: Arc<Bound>,
+    scanned: Scanned,
     plan: ScanPlan,
     /// Until that round trip is over.
     membership: Option<Membership>,
@@ -46,50 +45,54 @@ enum Abort {
     Failed(Error),
 }
 
-impl Scan {
-    pub(super) fn new(
-        schema: Arc<Schema>,
-        bound: Bound,
-        options: &Options,
-    ) -> Result<(Self, Explanation), Error> {
-        let with_room =
-            |rows| circuit::plan(&schema, &with_rows(&bound.question, rows), rand::random());
-        let mut plan = match round_rows(options.max_rows) {
-            round if round == options.max_rows => with_room(round),
-            round => with_room(round).or_else(|_| with_room(options.max_rows)),
-        }
-        .map_err(Error::circuit)?;
-        plan.question = with_rows(&plan.question, 0);
-        if options.reveal_count {
-            plan.layout = Layout::COUNTS;
-        }
-        let membership = options.early_abort.then(|| Membership::new(&schema, &plan));
-        let membership = membership.transpose().map_err(Error::circuit)?;
-        let forecast = circuit::forecast(&schema, &plan).map_err(Error::circuit)?;
-        let explanation =
-            Explanation::of_scan(&schema, &bound.question, &plan, &forecast, membership);
-        check_size("query", explanation.bytes_up, limits::QUERY_BYTES)?;
-        check_size("reply", forecast.bytes_down, limits::REPLY_BYTES)?;
-        Ok((
-            Self {
-                schema,
-                bound,
-                plan,
-                membership,
-            },
-            explanation,
-        ))
+pub(super) fn choice(
+    bound: &Arc<Bound>,
+    scanned: Scanned,
+    options: &Options,
+) -> Result<Choice, Error> {
+    let schema = bound.schema();
+    let with_room =
+        |rows| circuit::plan(schema, &with_rows(&scanned.question, rows), rand::random());
+    let mut plan = match round_rows(options.max_rows) {
+        round if round == options.max_rows => with_room(round),
+        round => with_room(round).or_else(|_| with_room(options.max_rows)),
     }
+    .map_err(Error::circuit)?;
+    plan.question = with_rows(&plan.question, 0);
+    if options.reveal_count {
+        plan.layout = Layout::COUNTS;
+    }
+    let membership = options.early_abort.then(|| Membership::new(schema, &plan));
+    let membership = membership.transpose().map_err(Error::circuit)?;
+    let forecast = circuit::forecast(schema, &plan).map_err(Error::circuit)?;
+    let explanation = Explanation::of_scan(schema, &scanned.question, &plan, &forecast, membership);
+    check_size("query", explanation.bytes_up, limits::QUERY_BYTES)?;
+    check_size("reply", forecast.bytes_down, limits::REPLY_BYTES)?;
+    Ok((
+        Box::new(Scan {
+            bound: bound.clone(),
+            scanned,
+            plan,
+            membership,
+        }),
+        explanation,
+    ))
+}
 
+impl Scan {
     /// The ciphertexts in the counts or the reply, whichever is next.
     fn ciphertexts_due(&self) -> usize {
-        circuit::reply_ciphertexts(&self.schema, &self.plan.question.output, self.plan.layout)
+        circuit::reply_ciphertexts(
+            self.bound.schema(),
+            &self.plan.question.output,
+            self.plan.layout,
+        )
     }
 
     /// The most membership products, however the rows are split into tasks.
     fn most_products(&self, check: Membership) -> usize {
-        let tasks = self.schema.rows.clamp(1, MAX_TASKS as u64);
-        tasks as usize * (check.products_due(self.schema.rows.div_ceil(tasks)) + 1)
+        let tasks = self.bound.schema().rows.clamp(1, MAX_TASKS as u64);
+        tasks as usize * (check.products_due(self.bound.schema().rows.div_ceil(tasks)) + 1)
     }
 
     /// Whether the tasks cover the table, and each sent all its products.
@@ -99,7 +102,7 @@ impl Scan {
         task_rows: Option<Vec<u64>>,
         sent: usize,
     ) -> bool {
-        let (rows, most) = (self.schema.rows, self.most_products(check));
+        let (rows, most) = (self.bound.schema().rows, self.most_products(check));
         let Some(task_rows) = task_rows else {
             return (usize::from(rows > 0)..=most).contains(&sent);
         };
@@ -116,18 +119,18 @@ impl Scan {
 impl Chosen for Scan {
     fn start(self: Box<Self>, keys: QueryKeys) -> Result<Started, Error> {
         let Self {
-            schema,
             bound,
+            scanned,
             plan,
             membership,
         } = &*self;
         let keys = keys.for_query(membership.is_some() || plan.reveals_count())?;
-        let vectors = circuit::query_vectors(plan, &bound.constants).map_err(Error::circuit)?;
+        let vectors = circuit::query_vectors(plan, &scanned.constants).map_err(Error::circuit)?;
         let ciphertexts =
             (keys.secret.encrypt(&vectors, plan.primes)).map_err(Error::encryption)?;
         let probe = membership.map(|check| {
             keys.secret
-                .encrypt_slots(&check.slots(&bound.constants), check.primes)
+                .encrypt_slots(&check.slots(&scanned.constants), check.primes)
         });
         let ask = Ask::Query {
             plan: plan.clone(),
@@ -136,25 +139,23 @@ impl Chosen for Scan {
                 .map_err(Error::encryption)?
                 .map(Bytes::from),
         };
-        let step = Step::new(&ask, ciphertexts.into_iter().map(Bytes::from).collect());
+
         let layouts = match plan.reveals_count() {
-            true => circuit::layouts_by_rows(schema, plan).map_err(Error::circuit)?,
+            true => circuit::layouts_by_rows(bound.schema(), plan).map_err(Error::circuit)?,
             false => Vec::new(),
         };
-        Ok(Started {
-            query: Query {
-                plan: NAME.into(),
-                keys: Some(keys.id),
-                step: step.map_err(Error::encryption)?,
-            },
-            evaluation_keys: Some(keys.evaluation.clone()),
-            asking: Box::new(Scanning {
-                scan: *self,
-                secret: keys.secret.clone(),
-                layouts,
-                aborted: None,
-            }),
-        })
+        let scanning = Scanning {
+            scan: *self,
+            secret: keys.secret.clone(),
+            layouts,
+            aborted: None,
+        };
+        Started::new(
+            NAME,
+            (&ask, ciphertexts.into_iter().map(Bytes::from).collect()),
+            Some(keys),
+            Box::new(scanning),
+        )
     }
 }
 
@@ -196,7 +197,7 @@ impl Rounds for Scanning {
 impl Scanning {
     fn after_membership(&self, check: Membership, products: &[Bytes]) -> Result<Ask, Abort> {
         let products = self.decrypt(products).map_err(Abort::Failed)?;
-        match check.is_present(&self.scan.bound.constants, &products) {
+        match check.is_present(&self.scan.scanned.constants, &products) {
             true => Ok(Ask::Proceed),
             false => Err(Abort::Absent),
         }
@@ -229,8 +230,9 @@ impl Scanning {
     }
 
     fn found(&self, ciphertexts: &[Bytes]) -> Result<Found, Error> {
-        let Scan { schema, plan, .. } = &self.scan;
-        circuit::read_reply(schema, plan, &self.decrypt(ciphertexts)?).map_err(Error::circuit)
+        let Scan { bound, plan, .. } = &self.scan;
+        circuit::read_reply(bound.schema(), plan, &self.decrypt(ciphertexts)?)
+            .map_err(Error::circuit)
     }
 }
 
@@ -249,17 +251,18 @@ impl Asking for Scanning {
                 self.found(&step.ciphertexts)?
             }
         };
+        let bound = &self.scan.bound;
         let rows = match found {
-            Found::Count(count) => vec![vec![count.to_string()]],
-            Found::Rows(rows) => rows,
+            Found::Count(count) => bound.of_count(count),
+            Found::Rows(rows) => bound.of_columns(&rows),
             Found::Overflow { matches } => return Err(Error::overflow(matches)),
         };
-        let Scan { schema, bound, .. } = &self.scan;
-        Ok(Answer {
-            header: bound.header(),
-            rows: bound.finish(schema, rows),
-            stats: Stats { aborted, ..stats },
-        })
+        Ok(Answer::new(
+            bound,
+            rows,
+            Plan::Scan,
+            Stats { aborted, ..stats },
+        ))
     }
 }
 
@@ -272,7 +275,7 @@ fn with_rows(question: &Question, rows: u64) -> Question {
     question
 }
 
-fn check_size(what: &str, bytes: u64, limit: usize) -> Result<(), Error> {
+pub(super) fn check_size(what: &str, bytes: u64, limit: usize) -> Result<(), Error> {
     if bytes > limit as u64 {
         return Err(Error::Refused(format!(
             "the {what} would take {bytes} bytes, over the limit of {limit}"

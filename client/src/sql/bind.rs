@@ -1,87 +1,171 @@
-//! Resolves a statement against a schema, and shapes the decrypted rows into its answer.
+//! Resolves a statement against a schema, and shapes what the server sends into its answer.
 
-use std::cmp::Ordering;
+use std::fmt;
+use std::sync::Arc;
 
-use hushql_common::filter::{Constant, Filter};
+use hushql_circuit::sums::GroupSums;
+use hushql_common::filter;
+use hushql_common::index::IndexKey;
 use hushql_common::question::{Output, Question};
 use hushql_common::schema::Schema;
+use hushql_common::wire::Span;
 
+use super::aggregate::{Groups, Tally};
 use super::error::SqlError;
-use super::expression::{Item, Projection};
-use super::filter::Splitter;
-use super::order::{SortKey, Window};
+use super::join::Join;
+use super::measures::Sums;
+use super::predicate::Predicate;
+use super::resolve::Resolver;
+use super::row_test::RowTest;
+use super::scanned::{self, Dictionaries, Scanned};
+use super::select::Select;
 use super::statement::Statement;
+use super::tables::{OwnTable, Row, Tables};
+use super::value::Reading;
+use crate::Options;
 
-/// A statement split into what the server may see and what it may not.
-#[derive(Clone, Debug)]
+/// A statement split into what a server may be asked, and what the client does itself.
 pub struct Bound {
-    /// The public part.
-    pub question: Question,
-    /// The conditions' secrets, from left to right. `None` equals no cell. It must be sent
-    /// like any other constant, or the server would learn that the constant was out of range.
-    pub constants: Vec<Constant>,
-    /// The same filter and constants, in the form that suits an index.
-    by_keys: (Filter, Vec<Constant>),
-    header: Vec<String>,
-    /// For each column of the answer, its index in the schema.
-    shown: Vec<usize>,
-    order: Vec<SortKey<usize>>,
-    window: Window,
+    /// What a scan is asked, or why none can answer. Aggregates ask it for a count.
+    pub scanned: Result<Scanned, SqlError>,
+    /// The server's columns that the statement names: ascending, and at least one.
+    pub columns: Vec<usize>,
+    /// For a `LIMIT` with nothing to hide: the rows that it keeps.
+    pub plain_rows: Option<Span>,
+    tables: Tables,
+    /// `WHERE`, on the server's rows or on the pairs of a join.
+    test: RowTest,
+    /// With what it asks of the server's rows.
+    join: Option<(Join, RowTest)>,
+    groups: Option<Groups>,
+    select: Select,
     warnings: Vec<String>,
 }
 
 impl Statement {
-    /// Resolves the table's and columns' names. Whether it succeeds, and the question that it
-    /// gives, depend on a constant only through a NULL literal or a prefix's length.
-    pub fn bind(&self, schema: &Schema, max_rows: u64) -> Result<Bound, SqlError> {
-        self.table.expect_table(&schema.table)?;
-        let mut splitter = Splitter::new(schema, false);
-        let filter = splitter.filter(&self.predicate)?;
-        let mut keyed = Splitter::new(schema, true);
-        let by_keys = (keyed.filter(&self.predicate)?, keyed.constants);
-        let (header, shown, order, output) = match &self.projection {
-            Projection::Count { heading } => {
-                (vec![heading.clone()], Vec::new(), Vec::new(), Output::Count)
-            }
-            Projection::Items(items) => {
-                let (header, shown) = resolve(items, schema)?;
-                let order = self
-                    .order
-                    .iter()
-                    .map(|key| key.resolve(schema, items, &shown));
-                let order = order.collect::<Result<Vec<_>, _>>()?;
-                let mut columns = shown.clone();
-                columns.extend(filter.conditions().iter().map(|condition| condition.column));
-                columns.extend(order.iter().map(|key| key.column));
-                columns.sort_unstable();
-                columns.dedup();
-                (header, shown, order, Output::Rows { columns, max_rows })
+    /// Resolves the tables' and columns' names. Whether it succeeds, and the question that it gives,
+    /// depend on a constant only through a NULL literal, a pattern's shape or a list's length.
+    pub fn bind(&self, schema: &Arc<Schema>, options: &Options) -> Result<Bound, SqlError> {
+        self.bind_at(
+            self.served(&options.tables)?,
+            schema,
+            &options.tables,
+            options.max_rows,
+            options.early_abort,
+        )
+    }
+
+    /// The source at `served` has this schema. An early abort needs its equality as it is written.
+    pub(super) fn bind_at(
+        &self,
+        served: usize,
+        schema: &Arc<Schema>,
+        own: &[OwnTable],
+        max_rows: u64,
+        early_abort: bool,
+    ) -> Result<Bound, SqlError> {
+        self.sources[served].name.expect_table(&schema.table)?;
+        let tables = Tables {
+            server: schema.clone(),
+            own: self
+                .sources
+                .get(1 - served)
+                .and_then(|source| OwnTable::named(own, &source.name))
+                .cloned(),
+            labels: self
+                .sources
+                .iter()
+                .enumerate()
+                .map(|(at, source)| (source.label.clone(), at == served))
+                .collect(),
+        };
+        let (mut resolver, mut warnings) = (Resolver::new(&tables, own), Vec::new());
+        let [on, mut asked] = [
+            resolver.predicate(&self.on, &Clone::clone)?,
+            resolver.predicate(&self.predicate, &Clone::clone)?,
+        ];
+        let select = Select::new(self, &mut resolver, &mut warnings)?;
+        let Resolver {
+            groups,
+            used: mut columns,
+            ..
+        } = resolver;
+        let (test, join) = match &tables.own {
+            None => (RowTest::new(&asked, &tables, &mut warnings)?, None),
+            Some(own) => {
+                let (join, rest);
+                (join, asked, rest) = Join::new(
+                    &tables,
+                    own,
+                    [on.into_required(), asked.into_required()],
+                    self.kept.is_some(),
+                    &mut warnings,
+                )?;
+                (
+                    RowTest::new(&rest, &tables, &mut warnings)?,
+                    Some((join, RowTest::new(&asked, &tables, &mut warnings)?)),
+                )
             }
         };
+        columns.extend(columns.is_empty().then_some(0));
+        columns.sort_unstable();
+        columns.dedup();
+        let output = if groups.is_some() && join.is_none() {
+            Output::Count
+        } else {
+            Output::Rows {
+                columns: columns.clone(),
+                max_rows,
+            }
+        };
+        let split = scanned::split(
+            &asked,
+            &tables,
+            if early_abort {
+                Dictionaries::IfNeeded
+            } else {
+                Dictionaries::IfCheaper
+            },
+        );
+        let is_plain = matches!(&asked, Predicate::All(parts) if parts.is_empty())
+            && groups.is_none()
+            && self.order.is_empty()
+            && self.window.limit < usize::MAX;
+        let first = schema.rows.min(self.window.offset as u64);
         Ok(Bound {
-            question: Question { filter, output },
-            constants: splitter.constants,
-            by_keys,
-            header,
-            shown,
-            order,
-            window: self.window,
-            warnings: splitter.warnings,
+            scanned: split.map(|(filter, constants)| Scanned {
+                question: Question { filter, output },
+                constants,
+            }),
+            plain_rows: is_plain.then_some(Span {
+                first,
+                count: (schema.rows - first).min(self.window.limit as u64),
+            }),
+            columns,
+            tables,
+            test,
+            join,
+            groups,
+            select,
+            warnings,
         })
     }
 }
 
 impl Bound {
-    /// The same query, with its conditions as equalities where they can be.
-    pub fn by_keys(&self) -> Self {
-        let mut bound = self.clone();
-        (bound.question.filter, bound.constants) = self.by_keys.clone();
-        bound
+    /// The server's table.
+    pub fn schema(&self) -> &Schema {
+        &self.tables.server
     }
 
     /// The names of the answer's columns.
     pub fn header(&self) -> Vec<String> {
-        self.header.clone()
+        self.select.header.clone()
+    }
+
+    /// How to read them.
+    pub fn readings(&self) -> &[Reading] {
+        &self.select.readings
     }
 
     /// Likely slips, such as text compared with a column of numbers. They are for the user alone,
@@ -90,53 +174,149 @@ impl Bound {
         &self.warnings
     }
 
-    /// Takes decrypted rows that hold the question's travelling columns, drops those that matched
-    /// only through a hash collision, sorts and cuts the rest, and keeps the chosen columns.
-    pub fn finish(&self, schema: &Schema, mut rows: Vec<Vec<String>>) -> Vec<Vec<String>> {
-        let Window { offset, limit } = self.window;
-        let Output::Rows { columns, .. } = &self.question.output else {
-            return rows.into_iter().skip(offset).take(limit).collect();
-        };
-        let filter = &self.question.filter;
-        rows.retain(|row| {
-            filter.holds(schema, &self.constants, &|column| {
-                cell(columns, row, column)
-            })
-        });
-        rows.sort_by(|a, b| {
-            self.order.iter().fold(Ordering::Equal, |so_far, key| {
-                let [a, b] = [a, b].map(|row| cell(columns, row, key.column));
-                so_far.then_with(|| key.compare(schema, a, b))
-            })
-        });
-        let chosen = |row: &Vec<String>| {
-            let owned = |&column| cell(columns, row, column).to_owned();
-            self.shown.iter().map(owned).collect()
-        };
-        rows.iter().skip(offset).take(limit).map(chosen).collect()
+    /// Whether it joins a table of the client's own.
+    pub fn is_join(&self) -> bool {
+        self.join.is_some()
     }
-}
 
-/// The cell in a column of the schema, from a row that holds only the `travelling` columns.
-fn cell<'a>(travelling: &[usize], row: &'a [String], column: usize) -> &'a str {
-    let index = travelling.binary_search(&column).ok();
-    index
-        .and_then(|index| row.get(index))
-        .map_or("", String::as_str)
-}
+    /// Whether its answer is made of groups, or is one row of aggregates.
+    pub fn is_grouped(&self) -> bool {
+        self.groups.is_some()
+    }
 
-/// The heading and the schema index of each column of the answer.
-fn resolve(items: &[Item], schema: &Schema) -> Result<(Vec<String>, Vec<usize>), SqlError> {
-    let heading = |index: usize| schema.columns[index].name.clone();
-    let mut columns = Vec::new();
-    for item in items {
-        match item {
-            Item::AllColumns => columns.extend((0..schema.columns.len()).map(|i| (heading(i), i))),
-            Item::Column { name, alias } => {
-                let index = name.column(schema)?;
-                columns.push((alias.clone().unwrap_or_else(|| heading(index)), index));
-            }
+    /// Whether the number of matching rows is all that it needs.
+    pub fn is_count(&self) -> bool {
+        self.join.is_none()
+            && self.groups.as_ref().is_some_and(|groups| {
+                groups.keys.is_empty()
+                    && groups
+                        .aggregates
+                        .iter()
+                        .all(|aggregate| aggregate.argument.is_none())
+            })
+    }
+
+    /// What a scan must sum, if it needs more than a count and less than rows.
+    pub fn sums(&self) -> Option<Sums> {
+        self.groups
+            .as_ref()
+            .filter(|_| self.join.is_none() && !self.is_count())
+            .map(|groups| Sums::new(self.schema(), groups))
+    }
+
+    /// The keys whose rows are all that it needs of the server, and whether it needs all of those.
+    pub fn required_keys(&self, key: IndexKey) -> Option<(Vec<&filter::Constant>, bool)> {
+        self.asked().required_keys(&self.tables, key)
+    }
+
+    /// The key of an index that would serve it, whether or not there is one.
+    pub fn wanted_index(&self) -> Option<IndexKey> {
+        self.asked()
+            .index_keys()
+            .into_iter()
+            .find(|&key| self.required_keys(key).is_some())
+    }
+
+    fn asked(&self) -> &RowTest {
+        self.join.as_ref().map_or(&self.test, |(_, asked)| asked)
+    }
+
+    /// The answer's rows, from whole rows of the server's table in their order, among which are all that match.
+    pub fn of_rows(&self, served: &[Vec<&str>]) -> Vec<Vec<String>> {
+        let (tables, own) = (
+            &self.tables,
+            self.tables
+                .own
+                .iter()
+                .flat_map(OwnTable::rows)
+                .collect::<Vec<_>>(),
+        );
+        let rows = match &self.join {
+            Some((join, _)) => join.pairs(tables, &own, served),
+            None => served
+                .iter()
+                .map(|server| Row {
+                    tables,
+                    server,
+                    own: &[],
+                })
+                .collect(),
+        };
+        let matching = rows.into_iter().filter(|row| self.test.holds(row));
+        match self.groups {
+            Some(_) => self.of_tally(|tally, _| matching.for_each(|row| tally.add(&row, 1))),
+            None => self.select.apply(matching),
         }
     }
-    Ok(columns.into_iter().unzip())
+
+    /// The same, from rows that hold only [`Self::columns`]. Those that matched through a hash collision are dropped.
+    pub fn of_columns(&self, rows: &[Vec<String>]) -> Vec<Vec<String>> {
+        self.of_rows(&self.widened(rows))
+    }
+
+    /// The same, from just the [`Self::plain_rows`].
+    pub fn of_plain_rows(&self, rows: &[Vec<String>]) -> Vec<Vec<String>> {
+        self.widened(rows)
+            .iter()
+            .map(|server| {
+                self.select.cells(&Row {
+                    tables: &self.tables,
+                    server,
+                    own: &[],
+                })
+            })
+            .collect()
+    }
+
+    /// The same, from the number of matches.
+    pub fn of_count(&self, count: u64) -> Vec<Vec<String>> {
+        self.of_tally(|tally, _| {
+            tally.add(
+                &Row {
+                    tables: &self.tables,
+                    server: &[],
+                    own: &[],
+                },
+                count,
+            )
+        })
+    }
+
+    /// The same, from groups that have matches, each with the number of its grouping.
+    pub fn of_sums(&self, sums: &Sums, found: &[(usize, GroupSums)]) -> Vec<Vec<String>> {
+        self.of_tally(|tally, groups| {
+            found.iter().for_each(|(grouping, found)| {
+                sums.add(tally, &self.tables, groups, *grouping, found)
+            })
+        })
+    }
+
+    fn of_tally(&self, fill: impl FnOnce(&mut Tally, &Groups)) -> Vec<Vec<String>> {
+        let Some(groups) = &self.groups else {
+            return Vec::new();
+        };
+        let mut tally = Tally::new(groups);
+        fill(&mut tally, groups);
+        self.select.apply(tally.finish())
+    }
+
+    fn widened<'a>(&self, rows: &'a [Vec<String>]) -> Vec<Vec<&'a str>> {
+        let whole = |row: &'a Vec<String>| {
+            let mut cells = vec![""; self.columns[self.columns.len() - 1] + 1];
+            self.columns
+                .iter()
+                .zip(row)
+                .for_each(|(&column, cell)| cells[column] = cell);
+            cells
+        };
+        rows.iter().map(whole).collect()
+    }
+}
+
+impl fmt::Debug for Bound {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Bound")
+            .field("scanned", &self.scanned)
+            .finish_non_exhaustive()
+    }
 }

@@ -3,39 +3,27 @@
 //! The parser's structs are destructured without `..`, so that a clause which a later release
 //! adds fails to compile instead of being ignored.
 
-use sqlparser::ast::{self, GroupByExpr, SelectFlavor, SetExpr, TableFactor};
+use sqlparser::ast::{
+    self, Distinct, GroupByExpr, JoinConstraint, JoinOperator, SelectFlavor, SetExpr, TableFactor,
+};
 use sqlparser::dialect::GenericDialect;
 use sqlparser::parser::Parser;
-use sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer, Whitespace};
+use sqlparser::tokenizer::Token;
 
 use super::error::{SqlError, refuse, syntax, unsupported};
-use super::expression::{Projection, Scope};
-use super::limits::{MAX_BYTES, MAX_DEPTH, MAX_TOKENS};
+use super::expression::Scope;
+use super::limits::MAX_DEPTH;
 use super::name::Name;
 use super::order::Window;
 use super::predicate::Predicate;
-use super::statement::Statement;
+use super::statement::{Source, Statement};
+use super::tokens;
 use crate::Parameter;
 
 /// Parses one `SELECT`, and refuses by name whatever hushql would not carry out.
 pub fn parse(text: &str, parameters: &[Parameter]) -> Result<Statement, SqlError> {
-    if text.len() > MAX_BYTES {
-        return Err(SqlError::TooLong);
-    }
-    let mut tokens = Tokenizer::new(&GenericDialect, text)
-        .tokenize_with_location()
-        .map_err(syntax)?;
-    number_placeholders(&mut tokens, parameters.len())?;
-    join_containments(&mut tokens);
-    let significant = || {
-        tokens
-            .iter()
-            .filter(|t| !matches!(t.token, Token::Whitespace(_)))
-    };
-    if significant().count() > MAX_TOKENS {
-        return Err(SqlError::TooLong);
-    }
-    let verb = significant().find_map(|token| match &token.token {
+    let tokens = tokens::read(text, parameters.len())?;
+    let verb = tokens.iter().find_map(|token| match &token.token {
         Token::Word(word) => Some(word.value.to_uppercase()),
         _ => None,
     });
@@ -53,36 +41,7 @@ pub fn parse(text: &str, parameters: &[Parameter]) -> Result<Statement, SqlError
     }
 }
 
-/// Gives each `?` its index, in a spelling that no SQL has.
-fn number_placeholders(tokens: &mut [TokenWithSpan], given: usize) -> Result<(), SqlError> {
-    let mut marks = 0;
-    for token in tokens {
-        if let Token::Placeholder(name) = &mut token.token
-            && name == "?"
-        {
-            *name = marks.to_string();
-            marks += 1;
-        }
-    }
-    match marks == given {
-        true => Ok(()),
-        false => Err(SqlError::Parameters { marks, given }),
-    }
-}
-
-/// The tokenizer takes `>>=` and `<<=` for a shift and `=`.
-fn join_containments(tokens: &mut [TokenWithSpan]) {
-    for at in 1..tokens.len() {
-        if let (shift @ (Token::ShiftLeft | Token::ShiftRight), Token::Eq) =
-            (&tokens[at - 1].token, &tokens[at].token)
-        {
-            tokens[at - 1].token = Token::CustomBinaryOperator(format!("{shift}="));
-            tokens[at].token = Token::Whitespace(Whitespace::Space);
-        }
-    }
-}
-
-fn query(outer: &ast::Query, parameters: &[Parameter]) -> Result<Statement, SqlError> {
+pub(super) fn query(outer: &ast::Query, parameters: &[Parameter]) -> Result<Statement, SqlError> {
     let ast::Query {
         with,
         body,
@@ -152,20 +111,15 @@ fn select(
         flavor,
     } = select;
     refuse(&[
-        (distinct.is_some(), "DISTINCT"),
+        (matches!(distinct, Some(Distinct::On(_))), "DISTINCT ON"),
         (top.is_some(), "TOP"),
         (exclude.is_some(), "EXCLUDE"),
         (into.is_some(), "INTO"),
         (!lateral_views.is_empty(), "LATERAL VIEW"),
         (prewhere.is_some(), "PREWHERE"),
-        (
-            *group_by != GroupByExpr::Expressions(vec![], vec![]),
-            "GROUP BY",
-        ),
         (!cluster_by.is_empty(), "CLUSTER BY"),
         (!distribute_by.is_empty(), "DISTRIBUTE BY"),
         (!sort_by.is_empty(), "SORT BY"),
-        (having.is_some(), "HAVING"),
         (!named_window.is_empty(), "WINDOW"),
         (qualify.is_some(), "QUALIFY"),
         (value_table_mode.is_some(), "SELECT AS"),
@@ -173,36 +127,73 @@ fn select(
         (*flavor != SelectFlavor::Standard, "FROM before SELECT"),
         (projection.is_empty(), "a SELECT of no columns"),
     ])?;
-    let (table, alias) = match &from[..] {
+    let scope = Scope { parameters };
+    let condition = |clause: Option<&ast::Expr>| {
+        clause.map_or(Ok(Predicate::All(Vec::new())), |clause| {
+            scope.predicate(clause, false)
+        })
+    };
+    let (relations, kept, on) = match &from[..] {
         [] => return Err(unsupported("a SELECT without FROM")),
-        [only] if only.joins.is_empty() => table(&only.relation)?,
-        _ => return Err(unsupported("JOIN")),
+        [one] if one.joins.len() == 1 => {
+            let (kept, on) = join(&one.joins[0].join_operator)?;
+            (vec![&one.relation, &one.joins[0].relation], kept, on)
+        }
+        [_] | [_, _] if from.iter().all(|table| table.joins.is_empty()) => (
+            from.iter().map(|table| &table.relation).collect(),
+            None,
+            None,
+        ),
+        _ => return Err(unsupported("a JOIN of more than two tables")),
     };
-    let scope = Scope {
-        table: alias.as_ref().unwrap_or(&table),
-        parameters,
-    };
-    let projection = scope.projection(projection)?;
-    let predicate = match selection {
-        Some(selection) => scope.predicate(selection, false)?,
-        None => Predicate::All(Vec::new()),
-    };
-    let order = match (order_by, &projection) {
-        (Some(_), Projection::Count { .. }) => return Err(unsupported("ORDER BY with COUNT(*)")),
-        (Some(clause), _) => scope.sort_keys(clause)?,
-        (None, _) => Vec::new(),
+    let groups = match group_by {
+        GroupByExpr::Expressions(groups, modifiers) if modifiers.is_empty() => groups,
+        _ => return Err(unsupported("GROUP BY ALL, ROLLUP or CUBE")),
     };
     Ok(Statement {
-        table,
-        projection,
-        predicate,
-        order,
+        sources: relations
+            .into_iter()
+            .map(source)
+            .collect::<Result<_, _>>()?,
+        kept,
+        on: condition(on)?,
+        is_distinct: distinct.is_some(),
+        items: projection
+            .iter()
+            .map(|item| scope.item(item))
+            .collect::<Result<_, _>>()?,
+        predicate: condition(selection.as_ref())?,
+        groups: groups
+            .iter()
+            .map(|group| scope.target(group, "GROUP BY"))
+            .collect::<Result<_, _>>()?,
+        having: having
+            .as_ref()
+            .map(|having| condition(Some(having)))
+            .transpose()?,
+        order: order_by.map_or(Ok(Vec::new()), |clause| scope.sort_keys(clause))?,
         window,
     })
 }
 
-/// The table's name and its alias.
-fn table(relation: &TableFactor) -> Result<(Name, Option<Name>), SqlError> {
+/// Which table's rows are kept although they have no partner, and the condition.
+fn join(operator: &JoinOperator) -> Result<(Option<usize>, Option<&ast::Expr>), SqlError> {
+    let (kept, constraint) = match operator {
+        JoinOperator::Join(on) | JoinOperator::Inner(on) | JoinOperator::CrossJoin(on) => {
+            (None, on)
+        }
+        JoinOperator::Left(on) | JoinOperator::LeftOuter(on) => (Some(0), on),
+        JoinOperator::Right(on) | JoinOperator::RightOuter(on) => (Some(1), on),
+        _ => return Err(unsupported("a JOIN that is not inner, LEFT or RIGHT")),
+    };
+    match constraint {
+        JoinConstraint::On(on) => Ok((kept, Some(on))),
+        JoinConstraint::None => Ok((kept, None)),
+        _ => Err(unsupported("a JOIN with USING or NATURAL, in place of ON,")),
+    }
+}
+
+fn source(relation: &TableFactor) -> Result<Source, SqlError> {
     let TableFactor::Table {
         name,
         alias,
@@ -237,8 +228,8 @@ fn table(relation: &TableFactor) -> Result<(Name, Option<Name>), SqlError> {
     let [ast::ObjectNamePart::Identifier(ident)] = &name.0[..] else {
         return Err(unsupported("a table name with a dot"));
     };
-    Ok((
-        Name::new(ident),
-        alias.as_ref().map(|alias| Name::new(&alias.name)),
-    ))
+    Ok(Source {
+        name: Name::new(ident),
+        label: Name::new(alias.as_ref().map_or(ident, |alias| &alias.name)),
+    })
 }

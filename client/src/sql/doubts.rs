@@ -18,6 +18,7 @@ pub(super) const NO_ADDRESS: &str = "holds IP addresses, and the constant is not
 pub(super) fn of(column: &Column, check: &Check) -> impl Iterator<Item = String> + use<> {
     let (constants, is_equality) = match check {
         Check::Null => return Vec::new().into_iter(),
+        Check::Among(..) | Check::Like(..) => (&[][..], false),
         Check::OneOf(case, list) => (&list[..], *case == Case::Exact),
         Check::StartsWith(_, one)
         | Check::Contains(_, one)

@@ -5,6 +5,7 @@ use std::fmt;
 use sqlparser::parser::ParserError;
 
 use super::limits::{MAX_BYTES, MAX_DEPTH, MAX_TOKENS};
+use super::tables::OwnTable;
 
 /// Why a statement is refused. Nothing has been sent about it.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -32,17 +33,44 @@ pub enum SqlError {
     Syntax(SyntaxError),
     /// It is SQL that hushql does not run.
     #[error(
-        "{0} is not supported; hushql runs SELECT … FROM table [WHERE …] [ORDER BY …] [LIMIT …]"
+        "{0} is not supported; hushql runs SELECT … FROM table [JOIN …] [WHERE …] [GROUP BY …] [HAVING …] [ORDER BY …] [LIMIT …]"
     )]
     Unsupported(String),
     /// A pattern is more than a prefix.
     #[error(
-        "{0} is not supported: a pattern is 'text' or 'prefix%'; for the character itself, write '!_' or '!%' with ESCAPE '!'"
+        "{0} is not supported here: a pattern is 'text' or 'prefix%', unless its column has few distinct values or an indexed key is required too; for the character itself, write '!_' or '!%' with ESCAPE '!'"
     )]
     Wildcard(&'static str),
     /// Both sides of a comparison are names.
-    #[error("comparing two columns is not supported; put text in single quotes: name = 'text'")]
+    #[error(
+        "comparing two columns is not supported, unless an indexed key is required too; put text in single quotes: name = 'text'"
+    )]
     TwoColumns,
+    /// A scan would have to compute on cells.
+    #[error(
+        "arithmetic in WHERE is not supported, unless it is on one column of few distinct values or an indexed key is required too"
+    )]
+    Computed,
+    /// A join is of no supported shape.
+    #[error("{0}")]
+    Join(&'static str),
+    /// No table in `FROM` is the server's.
+    #[error(
+        "FROM names only your own tables, and one must be the server's; if both have one name, rename your file"
+    )]
+    OnlyOwnTables,
+    /// A table that must be the client's is not.
+    #[error("{0} must be your own, given by `with`; {1}")]
+    NoOwnTable(&'static str, String),
+    /// Both tables of a join have the column.
+    #[error("both tables have a column {0:?}; put a table's name before it")]
+    InBothTables(String),
+    /// A column has no one value in a group.
+    #[error("the column {0:?} must be in GROUP BY, or inside an aggregate such as MIN")]
+    NotGrouped(String),
+    /// Arithmetic meets something other than numbers.
+    #[error("SUM, AVG and arithmetic need numbers, and {0}")]
+    NoNumbers(String),
     /// The statement names another table.
     #[error("there is no table {name:?}; the table is called {actual:?}")]
     UnknownTable {
@@ -65,7 +93,9 @@ pub enum SqlError {
     #[error("the name {0:?} fits several columns; spell it in the same case as the header")]
     AmbiguousColumn(String),
     /// `ORDER BY` counts past the select list, which has this many columns.
-    #[error("a position in ORDER BY must be from 1 to {0}, the number of selected columns")]
+    #[error(
+        "a position in ORDER BY or GROUP BY must be from 1 to {0}, the number of selected columns"
+    )]
     Position(usize),
     /// A range on a column of text.
     #[error(
@@ -94,6 +124,23 @@ pub enum SqlError {
         "the numbers in the column {0:?} are too long or too far apart for a range: counted in its last decimal place, they must span less than 2^126, or 2^128 if they are whole; = and IN still work"
     )]
     RangeTooWide(String),
+}
+
+impl SqlError {
+    pub(super) fn no_own_table(what: &'static str, own: &[OwnTable]) -> Self {
+        let names: Vec<_> = own
+            .iter()
+            .map(|table| format!("{:?}", table.schema.table))
+            .collect();
+        Self::NoOwnTable(
+            what,
+            if own.is_empty() {
+                "none was given".into()
+            } else {
+                format!("you have {}", names.join(", "))
+            },
+        )
+    }
 }
 
 /// The parser's complaint. `Display` is for the statement's author and may quote the word at

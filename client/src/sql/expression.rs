@@ -2,99 +2,226 @@
 
 use hushql_common::filter::Case;
 use sqlparser::ast::{
-    self, BinaryOperator, DataType, Expr, FunctionArg, FunctionArgExpr, FunctionArguments,
-    ObjectNamePart, SelectItem, SelectItemQualifiedWildcardKind, UnaryOperator, Value,
+    self, BinaryOperator, DataType, DuplicateTreatment, Expr, FunctionArg, FunctionArgExpr,
+    FunctionArguments, ObjectNamePart, SelectItem, SelectItemQualifiedWildcardKind, UnaryOperator,
+    Value,
 };
 
 use super::error::{SqlError, refuse, unsupported};
+use super::limits::MAX_DEPTH;
 use super::name::Name;
+use super::term::{Aggregate, Function, Named, Operator, Term};
+use super::{interval, tokens, value};
 use crate::Parameter;
 use crate::constant::{Constant, Literal};
 
-/// What the names and the `?` in expressions refer to.
+/// What the `?` in expressions refer to.
 pub(super) struct Scope<'a> {
-    pub(super) table: &'a Name,
     pub(super) parameters: &'a [Parameter],
 }
 
-#[derive(Clone, Debug)]
-pub(super) enum Projection {
-    Count { heading: String },
-    Items(Vec<Item>),
-}
-
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub(super) enum Item {
-    AllColumns,
-    Column { name: Name, alias: Option<String> },
-}
-
-pub(super) enum Operand {
-    Column(Name),
-    Constant(Constant),
+    /// Of this table, or else of all.
+    AllColumns(Option<Name>),
+    Term {
+        term: Term<Named>,
+        alias: Option<String>,
+        /// Its heading, if it has no alias and is no column.
+        text: String,
+    },
 }
 
 impl Scope<'_> {
-    pub(super) fn projection(&self, items: &[SelectItem]) -> Result<Projection, SqlError> {
-        match items {
-            [SelectItem::UnnamedExpr(expr)] if is_count(expr) => Ok(Projection::Count {
-                heading: "count".into(),
-            }),
-            [SelectItem::ExprWithAlias { expr, alias }] if is_count(expr) => {
-                Ok(Projection::Count {
-                    heading: alias.value.clone(),
-                })
-            }
-            _ => items
-                .iter()
-                .map(|i| self.item(i))
-                .collect::<Result<_, _>>()
-                .map(Projection::Items),
-        }
-    }
-
-    fn item(&self, item: &SelectItem) -> Result<Item, SqlError> {
+    pub(super) fn item(&self, item: &SelectItem) -> Result<Item, SqlError> {
         let (expr, alias) = match item {
             SelectItem::UnnamedExpr(expr) => (expr, None),
             SelectItem::ExprWithAlias { expr, alias } => (expr, Some(alias.value.clone())),
-            SelectItem::Wildcard(options) => return wildcard(options),
+            SelectItem::Wildcard(options) => return wildcard(options, None),
             SelectItem::QualifiedWildcard(qualifier, options) => {
                 if let SelectItemQualifiedWildcardKind::ObjectName(name) = qualifier
                     && let [ObjectNamePart::Identifier(table)] = &name.0[..]
                 {
-                    Name::new(table).expect_table(&self.table.text)?;
-                    return wildcard(options);
+                    return wildcard(options, Some(Name::new(table)));
                 }
-                return Err(unsupported("`.*` on anything but the table"));
+                return Err(unsupported("`.*` on anything but a table"));
             }
         };
-        match self.operand(expr)? {
-            Operand::Column(name) => Ok(Item::Column { name, alias }),
-            Operand::Constant(_) => Err(unsupported("a constant in the select list")),
-        }
+        let term = self.term(expr)?;
+        let is_count = matches!(&term, Term::Leaf(Named::Aggregate(aggregate)) if aggregate.argument.is_none());
+        Ok(Item::Term {
+            term,
+            alias,
+            text: if is_count {
+                "count".into()
+            } else {
+                expr.to_string()
+            },
+        })
     }
 
-    pub(super) fn operand(&self, expr: &Expr) -> Result<Operand, SqlError> {
+    /// Whatever is computed from constants alone becomes a constant.
+    pub(super) fn term(&self, expr: &Expr) -> Result<Term<Named>, SqlError> {
+        self.term_within(expr, MAX_DEPTH)
+    }
+
+    fn term_within(&self, expr: &Expr, depth: usize) -> Result<Term<Named>, SqlError> {
+        let depth = depth.checked_sub(1).ok_or(SqlError::TooDeep)?;
+        let inner = |expr: &Expr| self.term_within(expr, depth);
+        let column = |table, name| Ok(Term::Leaf(Named::Column(table, name)));
+        if let Some(constant) = constant(expr, self.parameters) {
+            return Ok(Term::Constant(constant));
+        }
         match expr {
-            Expr::Nested(inner) => self.operand(inner),
-            Expr::Identifier(ident) => Ok(Operand::Column(Name::new(ident))),
+            Expr::Nested(nested) => inner(nested),
+            Expr::Identifier(ident) => column(None, Name::new(ident)),
             Expr::CompoundIdentifier(parts) if parts.len() == 2 => {
-                Name::new(&parts[0]).expect_table(&self.table.text)?;
-                Ok(Operand::Column(Name::new(&parts[1])))
+                column(Some(Name::new(&parts[0])), Name::new(&parts[1]))
             }
             // The parser takes a bare `user` for a call, but it is a common name for a column.
             Expr::Function(call)
-                if call.args == FunctionArguments::None && is_named(call, "user") =>
+                if call.args == FunctionArguments::None
+                    && call.name.to_string().eq_ignore_ascii_case("user") =>
             {
-                Ok(Operand::Column(Name {
-                    text: call.name.to_string(),
-                }))
+                column(
+                    None,
+                    Name {
+                        text: call.name.to_string(),
+                    },
+                )
             }
-            _ => constant(expr, self.parameters)
-                .map(Operand::Constant)
-                .ok_or_else(|| unsupported(describe(expr))),
+            Expr::Function(call) => called(call, inner)?.ok_or_else(|| unsupported(describe(expr))),
+            Expr::UnaryOp {
+                op: UnaryOperator::Minus,
+                expr,
+            } => arithmetic(
+                Operator::Minus,
+                [
+                    Term::Constant(Constant(Some("0".into()), Literal::Number)),
+                    inner(expr)?,
+                ],
+            ),
+            Expr::BinaryOp { left, op, right } => match (op, &**right) {
+                (BinaryOperator::Plus | BinaryOperator::Minus, Expr::Interval(span)) => shifted(
+                    [inner(left)?, inner(&span.value)?],
+                    span,
+                    *op == BinaryOperator::Minus,
+                ),
+                (BinaryOperator::Plus, _) => {
+                    arithmetic(Operator::Plus, [inner(left)?, inner(right)?])
+                }
+                (BinaryOperator::Minus, _) => {
+                    arithmetic(Operator::Minus, [inner(left)?, inner(right)?])
+                }
+                (BinaryOperator::Multiply, _) => {
+                    arithmetic(Operator::Times, [inner(left)?, inner(right)?])
+                }
+                (BinaryOperator::Divide, _) => {
+                    arithmetic(Operator::Over, [inner(left)?, inner(right)?])
+                }
+                _ => Err(unsupported(describe(expr))),
+            },
+            _ => Err(unsupported(describe(expr))),
         }
     }
+}
+
+fn arithmetic(operator: Operator, sides: [Term<Named>; 2]) -> Result<Term<Named>, SqlError> {
+    let is_text = |side: &Term<Named>| matches!(side, Term::Constant(constant) if !constant.is_null() && super::term::number(value::Value::of_constant(constant)).is_none());
+    if sides.iter().any(is_text) {
+        return Err(SqlError::NoNumbers("a constant is not one".into()));
+    }
+    let [Term::Constant(a), Term::Constant(b)] = &sides else {
+        return Ok(Term::Arithmetic(operator, sides.into()));
+    };
+    let result = Some(operator.apply([a, b].map(value::Value::of_constant)))
+        .filter(|result| *result != value::Value::Null);
+    Ok(Term::Constant(Constant(
+        result.map(|result| result.to_string()),
+        Literal::Number,
+    )))
+}
+
+fn shifted(
+    terms: [Term<Named>; 2],
+    span: &ast::Interval,
+    is_earlier: bool,
+) -> Result<Term<Named>, SqlError> {
+    let shift = || {
+        let [
+            Term::Constant(Constant(Some(moment), _)),
+            Term::Constant(Constant(Some(count), _)),
+        ] = terms
+        else {
+            return None;
+        };
+        interval::shifted(
+            &moment,
+            span,
+            count
+                .trim()
+                .parse::<i64>()
+                .ok()?
+                .checked_mul(if is_earlier { -1 } else { 1 })?,
+        )
+    };
+    let moment = shift().ok_or_else(|| {
+        unsupported("any INTERVAL but 'n' DAY, MONTH or YEAR after a constant date")
+    })?;
+    Ok(Term::Constant(Constant(Some(moment), Literal::Moment)))
+}
+
+/// A known function of one argument, with no further clause.
+fn called(
+    call: &ast::Function,
+    inner: impl Fn(&Expr) -> Result<Term<Named>, SqlError>,
+) -> Result<Option<Term<Named>>, SqlError> {
+    let ast::Function {
+        name,
+        uses_odbc_syntax: _,
+        parameters: FunctionArguments::None,
+        args: FunctionArguments::List(list),
+        filter: None,
+        null_treatment: None,
+        over: None,
+        within_group,
+    } = call
+    else {
+        return Ok(None);
+    };
+    let ([FunctionArg::Unnamed(argument)], [], []) =
+        (&list.args[..], &list.clauses[..], &within_group[..])
+    else {
+        return Ok(None);
+    };
+    let (name, is_distinct) = (
+        name.to_string().to_lowercase(),
+        list.duplicate_treatment == Some(DuplicateTreatment::Distinct),
+    );
+    let function = match (&*name, Case::of_function(&name), argument) {
+        (_, Some(case), FunctionArgExpr::Expr(argument)) if !is_distinct => {
+            return Ok(Some(Term::Function(case, inner(argument)?.into())));
+        }
+        ("count", ..) => Function::Count,
+        ("sum", ..) => Function::Sum,
+        ("avg", ..) => Function::Avg,
+        ("min", ..) => Function::Min,
+        ("max", ..) => Function::Max,
+        _ => return Ok(None),
+    };
+    let argument = match argument {
+        FunctionArgExpr::Expr(argument) => Some(inner(argument)?),
+        FunctionArgExpr::Wildcard if function == Function::Count && !is_distinct => None,
+        _ => return Ok(None),
+    };
+    Ok(Some(Term::Leaf(Named::Aggregate(
+        Aggregate {
+            function,
+            is_distinct,
+            argument,
+        }
+        .into(),
+    ))))
 }
 
 pub(super) fn constant(expr: &Expr, parameters: &[Parameter]) -> Option<Constant> {
@@ -102,7 +229,7 @@ pub(super) fn constant(expr: &Expr, parameters: &[Parameter]) -> Option<Constant
         Expr::Value(literal) => match &literal.value {
             Value::Null => return Some(Constant::NULL),
             Value::Placeholder(index) => {
-                return Some(parameters.get(index.parse::<usize>().ok()?)?.0.clone());
+                return Some(parameters.get(tokens::placeholder(index)?)?.0.clone());
             }
             Value::Boolean(truth) => (truth.to_string(), Literal::Boolean),
             Value::Number(text, false) => (text.clone(), Literal::Number),
@@ -142,7 +269,10 @@ pub(super) fn constant(expr: &Expr, parameters: &[Parameter]) -> Option<Constant
     Some(Constant(Some(text), literal))
 }
 
-fn wildcard(options: &ast::WildcardAdditionalOptions) -> Result<Item, SqlError> {
+fn wildcard(
+    options: &ast::WildcardAdditionalOptions,
+    table: Option<Name>,
+) -> Result<Item, SqlError> {
     let ast::WildcardAdditionalOptions {
         wildcard_token: _,
         opt_ilike,
@@ -158,60 +288,7 @@ fn wildcard(options: &ast::WildcardAdditionalOptions) -> Result<Item, SqlError> 
         (opt_replace.is_some(), "* REPLACE"),
         (opt_rename.is_some(), "* RENAME"),
     ])?;
-    Ok(Item::AllColumns)
-}
-
-/// Whether this is exactly `COUNT(*)`.
-fn is_count(expr: &Expr) -> bool {
-    matches!(
-        sole_argument(expr, "count"),
-        Some(FunctionArgExpr::Wildcard)
-    )
-}
-
-/// The `x` of `lower(x)`, `loose(x)` or `domain(x)`, or else the expression, and how it is seen.
-pub(super) fn viewed(whole: &Expr) -> (&Expr, Case) {
-    let mut expr = whole;
-    while let Expr::Nested(inner) = expr {
-        expr = inner;
-    }
-    if let Expr::Function(call) = expr
-        && let name = call.name.to_string()
-        && let Some(case) = Case::of_function(&name)
-        && let Some(FunctionArgExpr::Expr(inner)) = sole_argument(expr, &name)
-    {
-        return (inner, case);
-    }
-    (whole, Case::Exact)
-}
-
-/// The argument, if this calls the function with one and with no further clause.
-fn sole_argument<'a>(expr: &'a Expr, function: &str) -> Option<&'a FunctionArgExpr> {
-    let Expr::Function(
-        call @ ast::Function {
-            name: _,
-            uses_odbc_syntax: _,
-            parameters: FunctionArguments::None,
-            args: FunctionArguments::List(list),
-            filter: None,
-            null_treatment: None,
-            over: None,
-            within_group,
-        },
-    ) = expr
-    else {
-        return None;
-    };
-    let [FunctionArg::Unnamed(argument)] = &list.args[..] else {
-        return None;
-    };
-    let plain =
-        within_group.is_empty() && list.duplicate_treatment.is_none() && list.clauses.is_empty();
-    (plain && is_named(call, function)).then_some(argument)
-}
-
-fn is_named(call: &ast::Function, name: &str) -> bool {
-    call.name.to_string().eq_ignore_ascii_case(name)
+    Ok(Item::AllColumns(table))
 }
 
 /// Names an expression's outermost construct, without quoting any constant in it.
@@ -233,11 +310,7 @@ pub(super) fn describe(expr: &Expr) -> String {
         Expr::UnaryOp { op, .. } => return format!("the operator {op}"),
         Expr::Function(call) if call.over.is_some() => "OVER",
         Expr::Function(call) if call.filter.is_some() => "FILTER",
-        Expr::Function(call) if is_named(call, "count") => "any COUNT but a lone COUNT(*)",
-        Expr::Function(call) if Case::of_function(&call.name.to_string()).is_some() => {
-            return format!("{}(…) in this place", call.name);
-        }
-        Expr::Function(call) => return format!("the function {}", call.name),
+        Expr::Function(call) => return format!("the function {}, or this use of it,", call.name),
         Expr::Like { any: true, .. } | Expr::ILike { any: true, .. } => "LIKE ANY",
         Expr::Between { .. }
         | Expr::InList { .. }

@@ -1,4 +1,4 @@
-//! Splits a predicate into a public filter and its secret constants.
+//! Splits a condition on a column into a public filter and its secret constants.
 //!
 //! The filter, and whether there is one, follow from the schema and the predicate's shape. Of a
 //! constant, only its being NULL and its length as a prefix may count.
@@ -10,8 +10,8 @@ use hushql_common::schema::{Key, Kind, Schema};
 use hushql_common::value::{Network, domain, parent_domains};
 
 use super::doubts::{self, NULL_IS_UNKNOWN};
-use super::error::SqlError;
-use super::predicate::{Check, Predicate};
+use super::error::{SqlError, unsupported};
+use super::predicate::Check;
 use super::range::Range;
 use crate::constant::{Constant, Literal};
 
@@ -37,31 +37,7 @@ impl<'a> Splitter<'a> {
         }
     }
 
-    pub(super) fn filter(&mut self, predicate: &Predicate) -> Result<Filter, SqlError> {
-        let (parts, all) = match predicate {
-            Predicate::Condition {
-                column,
-                check,
-                negated,
-            } => return self.condition(column.column(self.schema)?, check, *negated),
-            Predicate::All(parts) => (parts, true),
-            Predicate::Any(parts) => (parts, false),
-        };
-        let mut flat = Vec::new();
-        for part in parts {
-            match (self.filter(part)?, all) {
-                (Filter::All(inner), true) | (Filter::Any(inner), false) => flat.extend(inner),
-                (other, _) => flat.push(other),
-            }
-        }
-        Ok(match <[Filter; 1]>::try_from(flat) {
-            Ok([only]) => only,
-            Err(flat) if all => Filter::All(flat),
-            Err(flat) => Filter::Any(flat),
-        })
-    }
-
-    fn condition(
+    pub(super) fn condition(
         &mut self,
         column: usize,
         check: &Check,
@@ -71,12 +47,19 @@ impl<'a> Splitter<'a> {
         doubts::of(facts, check).for_each(|doubt| self.warn(column, &doubt));
         let test = match check {
             Check::Null => Test::Null,
+            Check::Among(..) => return Err(unsupported("a subquery in this place")),
+            Check::Like(_, wildcards) => return Err(SqlError::Wildcard(wildcards.describe())),
+            Check::OneOf(_, list) if negated && list.is_empty() => {
+                return Ok(Filter::All(Vec::new()));
+            }
             // No cell is known to differ from NULL.
             Check::OneOf(_, list) if negated && list.iter().any(Constant::is_null) => {
                 self.warn(column, NULL_IS_UNKNOWN);
                 return Ok(Filter::Any(Vec::new()));
             }
-            Check::OneOf(Case::Exact, list) if facts.contents.form == Form::Strings => {
+            Check::OneOf(Case::Exact, list)
+                if facts.contents.form == Form::Strings && !list.is_empty() =>
+            {
                 return Ok(self.one_of_strings(column, list, negated));
             }
             Check::OneOf(case, list) => self.one_of(
@@ -253,7 +236,12 @@ impl<'a> Splitter<'a> {
     }
 
     /// The key of the cells that equal a constant, or `None` if no cell can.
-    fn key(&mut self, column: usize, case: Case, constant: &Constant) -> filter::Constant {
+    pub(super) fn key(
+        &mut self,
+        column: usize,
+        case: Case,
+        constant: &Constant,
+    ) -> filter::Constant {
         let kind = match case {
             Case::Exact => self.schema.columns[column].kind,
             _ => Kind::Text,

@@ -7,7 +7,7 @@ use sqlparser::ast::Ident;
 use super::error::SqlError;
 
 /// A name, quoted or not. Case matters only where it tells two columns apart.
-#[derive(Clone, Debug)]
+#[derive(Clone, PartialEq, Eq)]
 pub(super) struct Name {
     pub(super) text: String,
 }

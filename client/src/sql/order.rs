@@ -2,28 +2,28 @@
 
 use std::cmp::Ordering;
 
-use hushql_common::schema::Schema;
 use sqlparser::ast::{self, Expr, LimitClause, OrderByKind, Value};
 
 use super::error::{SqlError, refuse, unsupported};
-use super::expression::{Item, Operand, Scope, constant};
-use super::name::Name;
+use super::expression::{Scope, constant};
+use super::term::{Named, Term};
+use super::value;
 use crate::Parameter;
 
-/// One key of `ORDER BY`. Its column is a [`Target`] until it is resolved to an index.
-#[derive(Clone, Debug)]
-pub(super) struct SortKey<Column> {
-    pub(super) column: Column,
+/// One key of `ORDER BY`. It is a [`Target`] until it is resolved to a term.
+#[derive(Clone)]
+pub(super) struct SortKey<By> {
+    pub(super) by: By,
     descending: bool,
     nulls_first: bool,
 }
 
-#[derive(Clone, Debug)]
+/// What rows are sorted or grouped by.
+#[derive(Clone)]
 pub(super) enum Target {
     /// A place in the select list, from 1.
     Position(usize),
-    AliasOrColumn(Name),
-    Column(Name),
+    Term(Term<Named>),
 }
 
 /// The rows that `OFFSET` and `LIMIT` keep.
@@ -46,6 +46,15 @@ impl Scope<'_> {
         keys.iter().map(|key| self.sort_key(key)).collect()
     }
 
+    pub(super) fn target(&self, expr: &Expr, clause: &str) -> Result<Target, SqlError> {
+        match self.term(expr)? {
+            Term::Constant(_) => whole_number(expr)
+                .map(Target::Position)
+                .ok_or_else(|| unsupported(format!("{clause} a constant"))),
+            term => Ok(Target::Term(term)),
+        }
+    }
+
     fn sort_key(&self, key: &ast::OrderByExpr) -> Result<SortKey<Target>, SqlError> {
         let ast::OrderByExpr {
             expr,
@@ -53,61 +62,30 @@ impl Scope<'_> {
             with_fill,
         } = key;
         refuse(&[(with_fill.is_some(), "WITH FILL")])?;
-        let column = match (self.operand(expr)?, expr) {
-            (Operand::Column(name), Expr::CompoundIdentifier(_)) => Target::Column(name),
-            (Operand::Column(name), _) => Target::AliasOrColumn(name),
-            (Operand::Constant(_), _) => Target::Position(
-                whole_number(expr).ok_or_else(|| unsupported("ORDER BY a constant"))?,
-            ),
-        };
+        let by = self.target(expr, "ORDER BY")?;
         let descending = *asc == Some(false);
         Ok(SortKey {
-            column,
+            by,
             descending,
             nulls_first: nulls_first.unwrap_or(!descending),
         })
     }
 }
 
-impl SortKey<Target> {
-    /// `shown` has the schema index of each column of the answer.
-    pub(super) fn resolve(
-        &self,
-        schema: &Schema,
-        items: &[Item],
-        shown: &[usize],
-    ) -> Result<SortKey<usize>, SqlError> {
-        let column = match &self.column {
-            Target::Position(position) => *position
-                .checked_sub(1)
-                .and_then(|index| shown.get(index))
-                .ok_or(SqlError::Position(shown.len()))?,
-            Target::AliasOrColumn(wanted) => {
-                let aliased = items.iter().find_map(|item| match item {
-                    Item::Column {
-                        name,
-                        alias: Some(alias),
-                    } if wanted.is(alias) => Some(name),
-                    _ => None,
-                });
-                aliased.unwrap_or(wanted).column(schema)?
-            }
-            Target::Column(name) => name.column(schema)?,
-        };
-        Ok(SortKey {
-            column,
+impl<By> SortKey<By> {
+    /// The same direction, by something else.
+    pub(super) fn with<New>(&self, by: New) -> SortKey<New> {
+        SortKey {
+            by,
             descending: self.descending,
             nulls_first: self.nulls_first,
-        })
+        }
     }
-}
 
-impl SortKey<usize> {
-    /// The order of two cells of its column.
-    pub(super) fn compare(&self, schema: &Schema, a: &str, b: &str) -> Ordering {
-        match (schema.is_null(a), schema.is_null(b)) {
-            (false, false) if self.descending => schema.compare(self.column, b, a),
-            (false, false) => schema.compare(self.column, a, b),
+    pub(super) fn compare(&self, a: &value::Value, b: &value::Value) -> Ordering {
+        match (*a == value::Value::Null, *b == value::Value::Null) {
+            (false, false) if self.descending => b.cmp(a),
+            (false, false) => a.cmp(b),
             (a_is_null, b_is_null) if self.nulls_first => b_is_null.cmp(&a_is_null),
             (a_is_null, b_is_null) => a_is_null.cmp(&b_is_null),
         }

@@ -3,29 +3,37 @@
 use hushql_common::filter::Case;
 use sqlparser::ast::{BinaryOperator, Expr, UnaryOperator, Value};
 
+use super::clauses;
 use super::error::{SqlError, unsupported};
-use super::expression::{Operand, Scope, describe, viewed};
-use super::name::Name;
-use super::pattern::Pattern;
+use super::expression::{Scope, describe};
+use super::pattern::{Pattern, Wildcards};
+use super::statement::Statement;
+use super::term::{Named, Term};
 use crate::constant::Constant;
 
-/// A `WHERE` clause with its names not yet resolved.
-#[derive(Clone, Debug)]
-pub(super) enum Predicate {
+/// A `WHERE`, `ON` or `HAVING` clause, with leaves as a [`Term`] has them.
+#[derive(Clone)]
+pub(super) enum Predicate<Leaf> {
+    /// A term against constants.
     Condition {
-        column: Name,
+        subject: Term<Leaf>,
         check: Check,
         negated: bool,
     },
-    All(Vec<Predicate>),
-    Any(Vec<Predicate>),
+    /// Two terms, and whether it holds when the first is less, equal or greater.
+    Comparison([Term<Leaf>; 2], [bool; 3]),
+    All(Vec<Self>),
+    Any(Vec<Self>),
 }
 
-/// What a condition asks of its column.
-#[derive(Clone, Debug)]
+/// What a condition asks of its subject.
+#[derive(Clone)]
 pub(super) enum Check {
     OneOf(Case, Vec<Constant>),
+    /// `IN (SELECT …)`, until the client has run it.
+    Among(Case, Box<Statement>),
     StartsWith(Case, Constant),
+    Like(Case, Wildcards),
     Less(Constant),
     AtMost(Constant),
     Between(Constant, Constant),
@@ -34,19 +42,54 @@ pub(super) enum Check {
     Null,
 }
 
-/// The column in a condition, and the function that it is inside.
+impl<Leaf> Predicate<Leaf> {
+    /// All of these or any of them, without needless brackets.
+    pub(super) fn joined(all: bool, parts: impl IntoIterator<Item = Self>) -> Self {
+        let mut flat = Vec::new();
+        for part in parts {
+            match (part, all) {
+                (Self::All(inner), true) | (Self::Any(inner), false) => flat.extend(inner),
+                (other, _) => flat.push(other),
+            }
+        }
+        match <[Self; 1]>::try_from(flat) {
+            Ok([only]) => only,
+            Err(flat) if all => Self::All(flat),
+            Err(flat) => Self::Any(flat),
+        }
+    }
+
+    /// The parts that must all hold.
+    pub(super) fn into_required(self) -> Vec<Self> {
+        match self {
+            Self::All(parts) => parts,
+            other => vec![other],
+        }
+    }
+
+    /// Those of its terms, from left to right.
+    pub(super) fn leaves(&self) -> Vec<&Leaf> {
+        match self {
+            Self::Condition { subject, .. } => subject.leaves(),
+            Self::Comparison(sides, _) => sides.iter().flat_map(Term::leaves).collect(),
+            Self::All(parts) | Self::Any(parts) => parts.iter().flat_map(Self::leaves).collect(),
+        }
+    }
+}
+
+/// The term in a condition, and the function that it is inside.
 struct Subject {
-    column: Name,
+    term: Term<Named>,
     case: Case,
 }
 
 impl Subject {
-    fn checked(self, check: Check, negated: bool) -> Result<Predicate, SqlError> {
+    fn checked(self, check: Check, negated: bool) -> Result<Predicate<Named>, SqlError> {
         let refused = match (&check, self.case) {
             (Check::Less(_) | Check::AtMost(_) | Check::Between(..), _) => Some("a range"),
             (Check::Contains(..), Case::Lower | Case::Loose) => Some(">>="),
             (
-                Check::StartsWith(..) | Check::OneOf(Case::Caseless, _),
+                Check::StartsWith(..) | Check::Like(..) | Check::OneOf(Case::Caseless, _),
                 Case::Loose | Case::Domain,
             ) => Some("a pattern"),
             _ => None,
@@ -55,7 +98,7 @@ impl Subject {
             return Err(unsupported(format!("{what} on {function}(…)")));
         }
         Ok(Predicate::Condition {
-            column: self.column,
+            subject: self.term,
             check,
             negated,
         })
@@ -64,7 +107,11 @@ impl Subject {
 
 impl Scope<'_> {
     /// The predicate that holds where `expr` is true or, if `negate`, where it is false.
-    pub(super) fn predicate(&self, expr: &Expr, negate: bool) -> Result<Predicate, SqlError> {
+    pub(super) fn predicate(
+        &self,
+        expr: &Expr,
+        negate: bool,
+    ) -> Result<Predicate<Named>, SqlError> {
         match expr {
             Expr::Nested(inner) => self.predicate(inner, negate),
             Expr::UnaryOp {
@@ -83,7 +130,7 @@ impl Scope<'_> {
                 negated,
                 low,
                 high,
-            } if matches!(self.operand(expr), Ok(Operand::Constant(_))) => {
+            } if self.is_constant(expr) || !self.is_constant(low) || !self.is_constant(high) => {
                 let negate = *negated != negate;
                 let ends = vec![
                     self.comparison(low, &BinaryOperator::LtEq, expr, negate)?,
@@ -114,6 +161,18 @@ impl Scope<'_> {
                 let check = Check::OneOf(subject.case, list.collect::<Result<_, _>>()?);
                 subject.checked(check, *negated != negate)
             }
+            Expr::InSubquery {
+                expr,
+                subquery,
+                negated,
+            } => {
+                let subject = self.subject(expr)?;
+                let check = Check::Among(
+                    subject.case,
+                    clauses::query(subquery, self.parameters)?.into(),
+                );
+                subject.checked(check, *negated != negate)
+            }
             Expr::Like {
                 negated,
                 any: false,
@@ -135,8 +194,9 @@ impl Scope<'_> {
                 };
                 let check = match Pattern::read(self.constant(pattern)?, escape_char.as_ref())? {
                     Pattern::Whole(text) => Check::OneOf(case, vec![text]),
+                    Pattern::Other(wildcards) => Check::Like(case, wildcards),
                     // `lower` can lengthen a prefix, which would show the server one of its letters.
-                    Pattern::Prefix(text) if viewed(pattern).1 == Case::Exact => {
+                    Pattern::Prefix(text) if !matches!(self.term(pattern)?, Term::Function(..)) => {
                         Check::StartsWith(case, text)
                     }
                     Pattern::Prefix(text) if case == Case::Exact => {
@@ -161,7 +221,7 @@ impl Scope<'_> {
         mut rest: &Expr,
         joiner: &BinaryOperator,
         negate: bool,
-    ) -> Result<Predicate, SqlError> {
+    ) -> Result<Predicate<Named>, SqlError> {
         let mut links = Vec::new();
         while let Expr::BinaryOp { left, op, right } = rest
             && op == joiner
@@ -185,7 +245,7 @@ impl Scope<'_> {
         op: &BinaryOperator,
         right: &Expr,
         negate: bool,
-    ) -> Result<Predicate, SqlError> {
+    ) -> Result<Predicate<Named>, SqlError> {
         use BinaryOperator::{Eq, Gt, GtEq, Lt, LtEq, NotEq};
         if let BinaryOperator::Custom(name) = op
             && matches!(&**name, ">>=" | "<<=")
@@ -202,7 +262,18 @@ impl Scope<'_> {
         if !matches!(op, Eq | NotEq | Lt | LtEq | Gt | GtEq) {
             return Err(unsupported(format!("the operator {op}")));
         }
-        let mirrored = matches!(self.operand(viewed(left).0), Ok(Operand::Constant(_)));
+        let mirrored = self.is_constant(left);
+        if !mirrored && !self.is_constant(right) {
+            let holds = [
+                matches!(op, NotEq | Lt | LtEq),
+                matches!(op, Eq | LtEq | GtEq),
+                matches!(op, NotEq | Gt | GtEq),
+            ];
+            return Ok(Predicate::Comparison(
+                [self.term(left)?, self.term(right)?],
+                holds.map(|holds| holds != negate),
+            ));
+        }
         let (subject, constant) = if mirrored {
             (right, left)
         } else {
@@ -220,21 +291,32 @@ impl Scope<'_> {
     }
 
     fn subject(&self, expr: &Expr) -> Result<Subject, SqlError> {
-        let (expr, case) = viewed(expr);
-        match self.operand(expr)? {
-            Operand::Column(column) => Ok(Subject { column, case }),
-            Operand::Constant(_) => Err(unsupported("a constant in the place of a column")),
+        let (term, case) = match self.term(expr)? {
+            Term::Function(case, inner) => (*inner, case),
+            term => (term, Case::Exact),
+        };
+        match term {
+            Term::Constant(_) => Err(unsupported("a constant in the place of a column")),
+            term => Ok(Subject { term, case }),
         }
     }
 
+    fn is_constant(&self, expr: &Expr) -> bool {
+        self.constant(expr).is_ok()
+    }
+
     fn constant(&self, expr: &Expr) -> Result<Constant, SqlError> {
-        let (inner, case) = viewed(expr);
-        match self.operand(inner)? {
-            Operand::Column(_) => Err(SqlError::TwoColumns),
-            Operand::Constant(Constant(Some(text), _)) if case != Case::Exact => {
-                Ok(Constant::text(case.apply(text.into()).into()))
+        fn folded(term: Term<Named>) -> Option<Constant> {
+            match term {
+                Term::Constant(constant) => Some(constant),
+                Term::Function(case, inner) => {
+                    Some(folded(*inner)?.0.map_or(Constant::NULL, |text| {
+                        Constant::text(case.apply(text.into()).into())
+                    }))
+                }
+                _ => None,
             }
-            Operand::Constant(constant) => Ok(constant),
         }
+        folded(self.term(expr)?).ok_or(SqlError::TwoColumns)
     }
 }

@@ -15,6 +15,7 @@ fn schema(kind: Kind) -> Schema {
         }],
         null: Some("NA".into()),
         indexes: Vec::new(),
+        seal: None,
     }
 }
 

@@ -142,6 +142,7 @@ impl Schema {
             columns: columns.into_iter().map(Column::into_new).collect(),
             null,
             indexes: Vec::new(),
+            seal: None,
         })
     }
 
@@ -153,6 +154,7 @@ impl Schema {
             columns,
             null,
             indexes: _,
+            seal: _,
         } = Arc::unwrap_or_clone(schema);
         Self {
             table,
@@ -340,7 +342,7 @@ fn is_released(plan: &ScanPlan) -> bool {
     conditions.iter().all(|condition| match condition.test {
         Test::OneOf { view, .. } => matches!(view.case, Case::Exact | Case::Lower | Case::Folded),
         Test::Below | Test::Between | Test::Null => true,
-        Test::EndsBelow => false,
+        Test::EndsBelow | Test::Listed => false,
     })
 }
 

@@ -194,7 +194,7 @@ impl Evaluator for Library {
 
     fn reduced_sums(
         &self,
-        terms: &Self::Terms,
+        terms: &[&Self::Terms],
         windows: usize,
         columns: usize,
         fill: Fill,

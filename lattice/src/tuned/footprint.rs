@@ -74,6 +74,15 @@ impl Footprint {
         }
     }
 
+    /// Of this many at once.
+    #[must_use]
+    pub fn times(self, count: usize) -> Self {
+        Self {
+            limbs: self.limbs * count as u64,
+            spectra: self.spectra * count as u64,
+        }
+    }
+
     /// Of one piece of work after the other.
     #[must_use]
     pub fn or(self, other: Self) -> Self {

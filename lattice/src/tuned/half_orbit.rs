@@ -28,8 +28,13 @@ pub(crate) fn suits_half_orbit(
     (vectors, period) == (1, ORBIT) && primes <= Gadget::HALF_TURN.reach && columns <= MOST_COLUMNS
 }
 
-/// Each column's reduced sum over the whole orbit.
-pub(super) fn sums(e: &Tuned, half: &Held, columns: usize, fill: Fill) -> Vec<Ciphertext> {
+/// Each column's reduced sum over each whole orbit.
+pub(super) fn sums(
+    e: &Tuned,
+    halves: &[&Held],
+    columns: usize,
+    fill: Fill,
+) -> Vec<Vec<Ciphertext>> {
     let mut all = Vec::new();
     for first in (0..columns).step_by(BATCH) {
         let near_and_far = |column: usize, term: usize, slots: &mut [u32]| {
@@ -39,10 +44,13 @@ pub(super) fn sums(e: &Tuned, half: &Held, columns: usize, fill: Fill) -> Vec<Ci
             }
         };
         let count = 2 * BATCH.min(columns - first);
-        let sums = half.sums(e, 1, count, &near_and_far, |sum, form| (sum, form));
+        let sums = Held::sums(halves, e, 1, count, &near_and_far, |sum, form| (sum, form));
         all.par_extend(sums.into_par_iter().chunks(2).map(|mut pair| {
-            let ((near, form), (far, _)) = (pair[0].remove(0), pair[1].remove(0));
-            joined(e, near, far, form)
+            let (far, near) = (pair.remove(1), pair.remove(0));
+            near.into_iter()
+                .zip(far)
+                .map(|((near, form), (far, _))| joined(e, near, far, form))
+                .collect()
         }));
     }
     all

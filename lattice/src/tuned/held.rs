@@ -91,29 +91,36 @@ impl Held {
         Self::Spectra(spectral)
     }
 
-    /// What `then` makes of each unreduced sum, by column and window.
+    /// What `then` makes of each unreduced sum, by column, list and window.
     pub(super) fn sums<T: Send>(
-        &self,
+        lists: &[&Self],
         e: &Tuned,
         windows: usize,
         columns: usize,
         fill: Fill,
         then: impl Fn(Ciphertext, Form) -> T + Sync,
     ) -> Vec<Vec<T>> {
-        match self {
-            Self::Ciphertexts(terms) => {
-                let sums = e.products(&in_windows(terms, windows), columns, fill);
-                let column = |sums: Vec<_>| {
-                    sums.into_iter()
-                        .map(|sum| then(sum, Form::Values))
-                        .collect()
-                };
-                sums.into_par_iter().map(column).collect()
-            }
-            Self::Spectra(spectral) => {
-                spectral.sums(windows, columns, fill, |sum| then(sum, Form::Coefficients))
+        let (mut plain, mut spectral) = (Vec::new(), Vec::new());
+        for list in lists {
+            match list {
+                Self::Ciphertexts(terms) => plain.push(terms),
+                Self::Spectra(spectra) => spectral.push(spectra),
             }
         }
+        if plain.is_empty() {
+            return Spectral::sums(&spectral, windows, columns, fill, |sum| {
+                then(sum, Form::Coefficients)
+            });
+        }
+        assert!(spectral.is_empty());
+        let sums = e.products(&in_windows(&plain, windows), columns, fill);
+        sums.into_par_iter()
+            .map(|sums| {
+                sums.into_iter()
+                    .map(|sum| then(sum, Form::Values))
+                    .collect()
+            })
+            .collect()
     }
 }
 
@@ -153,31 +160,40 @@ impl Spectral {
     }
 
     fn sums<T: Send>(
-        &self,
+        lists: &[&Self],
         windows: usize,
         columns: usize,
         fill: Fill,
         then: impl Fn(Ciphertext) -> T + Sync,
     ) -> Vec<Vec<T>> {
+        let (vectors, count) = (lists[0].vectors, lists[0].count + 1 - windows);
         let plaintexts = |column| {
-            let mut spectra = Spectra::new(self.count + 1 - windows);
-            for term in 0..self.count + 1 - windows {
-                let coefficients = ring::encode_times_n(fill, column, term);
-                self.vectors.put_plain(&mut spectra, term, &coefficients);
+            let mut spectra = Spectra::new(count);
+            for term in 0..count {
+                vectors.put_plain(
+                    &mut spectra,
+                    term,
+                    &ring::encode_times_n(fill, column, term),
+                );
             }
             spectra
         };
         let plaintexts: Vec<_> = (0..columns).into_par_iter().map(plaintexts).collect();
-        let finished = |by_prime: Vec<_>| {
-            let joined = |(prime, halves)| self.vectors.joined(Modulus::of(prime), halves);
-            let pairs = by_prime.into_iter().enumerate().map(joined);
-            then(Ciphertext::of_pairs(pairs, self.scale.after_plaintext()))
-        };
         let mut by_column: Vec<_> = (0..columns).map(|_| Vec::new()).collect();
-        for window in 0..windows {
-            let sums = self.vectors.multiply(&self.by_prime, window, &plaintexts);
-            let sums = sums.into_par_iter().chunks(self.by_prime.len());
-            (by_column.par_iter_mut().zip(sums)).for_each(|(all, sums)| all.push(finished(sums)));
+        for list in lists {
+            let finished = |by_prime: Vec<_>| {
+                let joined = |(prime, halves)| vectors.joined(Modulus::of(prime), halves);
+                then(Ciphertext::of_pairs(
+                    by_prime.into_iter().enumerate().map(joined),
+                    list.scale.after_plaintext(),
+                ))
+            };
+            for window in 0..windows {
+                let sums = vectors.multiply(&list.by_prime, window, &plaintexts);
+                let sums = sums.into_par_iter().chunks(list.by_prime.len());
+                (by_column.par_iter_mut().zip(sums))
+                    .for_each(|(all, sums)| all.push(finished(sums)));
+            }
         }
         by_column
     }

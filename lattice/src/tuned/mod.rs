@@ -130,12 +130,12 @@ impl Evaluator for Tuned<'_> {
 
     fn reduced_sums(
         &self,
-        terms: &Terms,
+        terms: &[&Terms],
         windows: usize,
         columns: usize,
         fill: Fill,
     ) -> Vec<Vec<Ciphertext>> {
-        terms.sums(self, windows, columns, fill)
+        Terms::sums(terms, self, windows, columns, fill)
     }
 
     fn reduce(&self, a: &Ciphertext) -> Ciphertext {

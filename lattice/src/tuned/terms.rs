@@ -44,18 +44,19 @@ impl Terms {
     }
 
     pub(super) fn sums(
-        &self,
+        lists: &[&Self],
         e: &Tuned,
         windows: usize,
         columns: usize,
         fill: Fill,
     ) -> Vec<Vec<Ciphertext>> {
-        if !self.half_orbit {
-            let reduced = |sum, form| e.keyless.rescaled(&sum, form);
-            return self.held.sums(e, windows, columns, fill, reduced);
+        let held: Vec<_> = lists.iter().map(|list| &list.held).collect();
+        if !lists[0].half_orbit {
+            return Held::sums(&held, e, windows, columns, fill, |sum, form| {
+                e.keyless.rescaled(&sum, form)
+            });
         }
         assert_eq!(windows, 1);
-        let sums = half_orbit::sums(e, &self.held, columns, fill);
-        sums.into_iter().map(|sum| vec![sum]).collect()
+        half_orbit::sums(e, &held, columns, fill)
     }
 }

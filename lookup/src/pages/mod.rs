@@ -7,7 +7,7 @@
 //! ```text
 //! page   = checksum (12 bytes)  offset of its first group (4 bytes)  groups…  zeros
 //! group  = number of records  (length  record)…
-//! record = row number  cells, with the byte 0xFF between them
+//! record = row number  cells, with the byte 0xFF between them; or row number  sealed row
 //! ```
 //!
 //! Numbers within a group are LEB128. The checksum covers the salt and the page's number.
@@ -17,10 +17,12 @@ mod format;
 mod height;
 mod read;
 pub mod record;
+mod stream;
 mod write;
 
 pub use directory::Directory;
 pub use format::{GroupSize, hash};
 pub use height::Totals;
 pub use read::{Group, Window};
+pub use stream::Stream;
 pub use write::Writer;

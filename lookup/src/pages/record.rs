@@ -1,5 +1,11 @@
 //! A row as bytes.
 
+use std::borrow::Cow;
+
+use hushql_common::filter::Condition;
+use hushql_common::index::{IndexKey, TAG_BYTES};
+use hushql_common::schema::Schema;
+
 use super::format::{put_number, take_number};
 
 /// UTF-8 never uses it.
@@ -23,4 +29,31 @@ pub fn read(mut bytes: &[u8], columns: usize) -> Option<(u64, Vec<&str>)> {
         .map(|cell| str::from_utf8(cell).ok())
         .collect::<Option<_>>()?;
     (cells.len() == columns).then_some((number, cells))
+}
+
+/// The record of a sealed row.
+pub fn of_sealed(number: u64, sealed: &[u8]) -> Vec<u8> {
+    let mut record = Vec::with_capacity(sealed.len() + 5);
+    put_number(number.into(), &mut record);
+    record.extend_from_slice(sealed);
+    record
+}
+
+/// The row's number, and all that follows it.
+pub fn split(mut bytes: &[u8]) -> Option<(u64, &[u8])> {
+    Some((take_number(&mut bytes)?, bytes))
+}
+
+/// What an index finds a record by: its key, or its tag if the table is sealed.
+pub fn name<'a>(schema: &Schema, key: IndexKey, bytes: &'a [u8]) -> Option<Cow<'a, [u8]>> {
+    let (_, rest) = split(bytes)?;
+    if schema.seal.is_some() {
+        return rest.get(..TAG_BYTES).map(Cow::Borrowed);
+    }
+    let cell = str::from_utf8(rest.split(|&byte| byte == BETWEEN_CELLS).nth(key.column)?).ok()?;
+    let found = Condition::on_key(schema, key).key(schema, cell)?;
+    Some(match schema.lasting_key(key.column, found) {
+        Cow::Borrowed(text) => text.as_bytes().into(),
+        Cow::Owned(text) => text.into_bytes().into(),
+    })
 }

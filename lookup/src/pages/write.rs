@@ -1,6 +1,7 @@
 //! Groups in, tiles out.
 
 use hushql_common::index::{Segment, Window};
+use hushql_common::question::round_number;
 
 use super::directory::Directory;
 use super::format::{CHECKSUM_BYTES, GroupSize, HEADER_BYTES, checksum, put_number};
@@ -21,6 +22,8 @@ pub struct Writer {
     /// At w − 1: the fewest records of any group that are whole within w pages, if it needs more.
     rooms: Vec<u64>,
     number: Vec<u8>,
+    keys: u64,
+    reach: Vec<u64>,
 }
 
 /// How much of the latest group has been written.
@@ -29,6 +32,9 @@ struct Progress {
     hash: u64,
     first_page: u32,
     records: u64,
+    bytes: u64,
+    /// The place of the least round number that is at least `records`.
+    step: usize,
 }
 
 impl Writer {
@@ -45,6 +51,8 @@ impl Writer {
             group: Progress::default(),
             rooms: Vec::new(),
             number: Vec::new(),
+            keys: 0,
+            reach: Vec::new(),
         }
     }
 
@@ -59,8 +67,9 @@ impl Writer {
         self.group = Progress {
             hash,
             first_page: self.finished,
-            records: 0,
+            ..Progress::default()
         };
+        self.keys += 1;
         self.put_number(size.records);
     }
 
@@ -68,7 +77,16 @@ impl Writer {
     pub fn push(&mut self, record: &[u8]) {
         self.put_number(record.len() as u64);
         self.put(record);
-        self.group.records += 1;
+        let Progress {
+            records,
+            bytes,
+            step,
+            ..
+        } = &mut self.group;
+        *records += 1;
+        *step += usize::from(*records > round_number(*step));
+        self.reach.resize(self.reach.len().max(*step + 1), 0);
+        self.reach[*step] = self.reach[*step].max(*bytes);
     }
 
     /// The tiles that are complete, in order.
@@ -90,6 +108,15 @@ impl Writer {
             salt: self.salt,
             page_words: self.page_bytes as u32 / 2,
             pages: self.finished,
+            keys: self.keys,
+            reach: self
+                .reach
+                .iter()
+                .scan(0, |most, &bytes| {
+                    *most = bytes.max(*most);
+                    Some(*most)
+                })
+                .collect(),
             windows: windows
                 .map(|(pages, rows)| Window { pages, rows })
                 .collect(),
@@ -111,6 +138,7 @@ impl Writer {
     }
 
     fn put(&mut self, mut bytes: &[u8]) {
+        self.group.bytes += bytes.len() as u64;
         loop {
             let (now, later) = bytes.split_at(
                 bytes

@@ -28,6 +28,8 @@ pub struct Metrics {
     rejected_calls: Counter,
     reply_bytes: Counter,
     tasks_redone: Counter,
+    sealed_keys: Counter,
+    rations_spent: Counter,
     workers: Gauge,
 }
 
@@ -45,6 +47,8 @@ impl Metrics {
             rejected_calls: Counter::default(),
             reply_bytes: Counter::default(),
             tasks_redone: Counter::default(),
+            sealed_keys: Counter::default(),
+            rations_spent: Counter::default(),
             workers: Gauge::default(),
         });
         if settings.metrics_listen.is_empty() {
@@ -105,6 +109,16 @@ impl Metrics {
             registry.register("reply_bytes", "Bytes of replies", self.reply_bytes.clone());
             let help = "Tasks given to another worker";
             registry.register("tasks_redone", help, self.tasks_redone.clone());
+            registry.register(
+                "sealed_keys",
+                "Keys of sealed tables that were evaluated",
+                self.sealed_keys.clone(),
+            );
+            registry.register(
+                "ration_refusals",
+                "Queries refused because a token's ration was spent",
+                self.rations_spent.clone(),
+            );
             registry.register("workers", "Healthy workers", self.workers.clone());
         }
         registry
@@ -133,6 +147,8 @@ impl hushql_coordinator::Observer for Metrics {
             Event::QueryFailed => self.end("failed"),
             Event::QueryAbandoned => self.end("abandoned"),
             Event::QueryRefused => self.count("refused"),
+            Event::SealedKeys(count) => _ = self.sealed_keys.inc_by(count),
+            Event::RationSpent => _ = self.rations_spent.inc(),
             Event::TaskRedone => _ = self.tasks_redone.inc(),
             Event::KeysUploaded { .. } => _ = self.key_uploads.inc(),
         }

@@ -48,6 +48,8 @@ pub struct Settings {
     pub worker_token: String,
     pub worker_token_file: String,
     pub allow_insecure: bool,
+    pub seal_key: String,
+    pub sealed_keys_per_day: u64,
     pub max_request_mib: usize,
     pub max_transforms: u64,
     pub queries_at_once: usize,

@@ -12,9 +12,11 @@ use hushql_common::wire::{Failure, Step, TablePart};
 use hushql_coordinator::{Accepted, Plan, Run, Tasks};
 use hushql_lookup::pass;
 use hushql_lookup::shape::{self, KEY_BYTES, MASK_BYTES, Shape};
+use hushql_seal::ELEMENT_BYTES;
 
 use super::units::{self, Part, Unit};
 use crate::cost::Limit;
+use crate::seals::Seals;
 use crate::source::Source;
 
 /// The directories of about 100 GB of pages.
@@ -25,6 +27,7 @@ const DIRECTORY_CACHE_BYTES: usize = 16 << 20;
 pub struct OnCoordinator {
     source: Arc<dyn Source>,
     limit: Limit,
+    seals: Arc<Seals>,
     /// By salt.
     directories: Cache<[u8; 16], Bytes>,
 }
@@ -51,7 +54,10 @@ impl Plan for OnCoordinator {
             return Err(Failure::refused("the reply would be too large"));
         }
         let (this, is_brief) = (self.clone(), units::is_brief(&index, &fetch));
-        Ok(Accepted::new(async move |run| this.rounds(run, index, fetch).await).brief(is_brief))
+        Ok(
+            Accepted::new(async move |run| this.rounds(run, index, fetch, first.ciphertexts).await)
+                .brief(is_brief),
+        )
     }
 
     fn warm(&self, table: &TablePart) -> Vec<Accepted> {
@@ -73,16 +79,32 @@ impl Plan for OnCoordinator {
 }
 
 impl OnCoordinator {
-    pub(crate) fn new(source: Arc<dyn Source>, limit: Limit) -> Self {
+    pub(crate) fn new(source: Arc<dyn Source>, limit: Limit, seals: Arc<Seals>) -> Self {
         Self {
             source,
             limit,
+            seals,
             directories: Cache::new(DIRECTORY_CACHE_BYTES),
         }
     }
 
-    async fn rounds(self, run: Run, index: Index, fetch: Fetch) -> Result<Step, Failure> {
-        let directories = Step::new(&(), self.directories(run.table(), &index).await?)?;
+    async fn rounds(
+        self,
+        run: Run,
+        index: Index,
+        fetch: Fetch,
+        blinded: Vec<Bytes>,
+    ) -> Result<Step, Failure> {
+        let mut directories = self.directories(run.table(), &index).await?;
+        // No more keys are evaluated than pages are fetched.
+        let keys = blinded
+            .first()
+            .map_or(0, |bytes| bytes.len() / ELEMENT_BYTES)
+            .min(fetch.counts[0] as usize);
+        if let Some(admitted) = self.seals.admit(&run, keys as u64)? {
+            directories.push(admitted.evaluate(blinded, keys).await?);
+        }
+        let directories = Step::new(&(), directories)?;
         let choices = by_segment(
             &index,
             &fetch,

@@ -9,9 +9,8 @@ use hushql_common::question::Output;
 use hushql_common::scan::{Ask, NAME, Outcome, Phase, ScanPlan, Tell};
 use hushql_common::wire::{Failure, Span, Step, TablePart};
 use hushql_coordinator::{Accepted, Plan, Run, Tasks};
-use hushql_lattice::EvaluationKeys;
-use hushql_lattice::format::Kind;
 
+use crate::circuit::{check_keys, key_copies};
 use crate::cost::Limit;
 
 /// The scan on a coordinator.
@@ -43,7 +42,6 @@ impl Plan for OnCoordinator {
                 });
             Ok(Step::new(&Tell::Reply, reply)?)
         };
-        let check_keys = |keys: &[u8]| EvaluationKeys::validate(keys).map_err(Failure::invalid);
         Ok(Accepted::new(rounds).with_keys(check_keys))
     }
 }
@@ -109,10 +107,10 @@ impl OnCoordinator {
 
 async fn reserve(run: &Run, plan: &ScanPlan, tasks: &Tasks) -> Result<(), Failure> {
     let tasks = tasks.spans().len() as u64;
-    // Each worker may ask for the keys, which are copied into a frame and onto the wire.
-    let keys = (1 + 2 * tasks) * Kind::EvaluationKeys.bytes() as u64;
-    run.reserve(forecast(&run.table().schema, plan)?.coordinator_memory(plan, tasks) + keys)
-        .await
+    run.reserve(
+        forecast(&run.table().schema, plan)?.coordinator_memory(plan, tasks) + key_copies(tasks),
+    )
+    .await
 }
 
 /// The products of all tasks. One too few would read as "absent", so their number is checked.

@@ -6,13 +6,12 @@ use bytes::Bytes;
 use futures::FutureExt;
 use futures::future::LocalBoxFuture;
 use hushql_circuit::{Load, forecast, server};
-use hushql_common::limits::KEY_BYTES;
 use hushql_common::question::Output;
 use hushql_common::scan::{NAME, Outcome, Phase, ScanPlan};
 use hushql_common::wire::{Failure, Step};
-use hushql_lattice::EvaluationKeys;
-use hushql_worker::{Plan, Progress, Task};
+use hushql_worker::{Plan, Task};
 
+use crate::circuit;
 use crate::source::Source;
 
 /// The scan on a worker.
@@ -124,54 +123,21 @@ impl OnWorker {
     /// The blocks in a piece, and the task's bytes.
     async fn memory(&self, task: &Task, plan: &ScanPlan) -> Result<(usize, u64), Failure> {
         let part = task.part();
-        let [shards, reading] = self.source.shard_bytes(part).await?;
-        // Keys are copied from their frame while they are loaded.
-        let inputs = shards + (EvaluationKeys::MEMORY + KEY_BYTES) as u64;
-        let room = task.most_memory().saturating_sub(inputs);
-        let (piece, work) = forecast(&part.schema, plan)?.task_memory(
-            &part.schema,
-            plan,
-            Load::new(&part.spans, shards),
-            room,
-        );
-        Ok((piece, inputs + work.max(reading)))
+        let forecast = forecast(&part.schema, plan)?;
+        circuit::memory(task, &*self.source, |shards, room| {
+            forecast.task_memory(&part.schema, plan, Load::new(&part.spans, shards), room)
+        })
+        .await
     }
 
-    /// Nothing is fetched until the task has its memory.
     async fn inputs(
         &self,
         task: &mut Task,
         plan: ScanPlan,
         phase: &str,
     ) -> Result<server::Inputs, Failure> {
-        let (piece, bytes) = self.memory(task, &plan).await?;
-        task.reserve(bytes).await?;
-        let load = |keys: &[u8]| EvaluationKeys::from_bytes(keys).map_err(Failure::invalid);
-        let (keys, part) = (task.keys(EvaluationKeys::MEMORY, load).await?, task.part());
-        let (table, shards, mib) = (&part.schema.table, part.spans.len(), bytes >> 20);
-        tracing::info!(query = %task.id(), table, version = part.version, shards, mib, "{phase} started");
-        let progress = Arc::<server::Progress>::default();
-        task.follow(Followed(progress.clone()));
-        Ok(server::Inputs {
-            keys,
-            schema: part.schema.clone(),
-            plan,
-            shards: self.source.shards(part).await?,
-            piece,
-            progress,
-        })
-    }
-}
-
-struct Followed(Arc<server::Progress>);
-
-impl Progress for Followed {
-    fn fraction(&self) -> f64 {
-        self.0.fraction()
-    }
-
-    fn cancel(&self) {
-        self.0.cancel();
+        let memory = self.memory(task, &plan).await?;
+        circuit::inputs(task, &*self.source, plan, memory, phase).await
     }
 }
 

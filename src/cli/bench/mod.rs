@@ -1,11 +1,13 @@
 //! `hushql bench`: what a query costs on this machine, as ratios taken in one run.
 
 mod baseline;
+mod batch;
 mod figures;
 mod lookup;
 mod profile;
 mod report;
 mod site;
+mod sums;
 mod table;
 
 use std::path::PathBuf;
@@ -27,6 +29,12 @@ enum Suite {
     Scan,
     /// Look-ups, on a cluster of processes
     Index,
+    /// A batch of 10,000 keys, on the same
+    Batch,
+    /// Sealing a table, and look-ups on it
+    Sealed,
+    /// TPC-H's queries 1 and 6, and lists, on its table lineitem
+    Sums,
 }
 
 #[derive(clap::Args)]
@@ -35,7 +43,7 @@ pub struct BenchArgs {
     #[arg(value_enum, default_value_t = Suite::Scan)]
     suite: Suite,
 
-    /// With `index`: also run this program, which benches/peers/ypir builds
+    /// Also run this program: with `index`, what benches/peers/ypir builds; with `sums`, another hushql
     #[arg(long, value_name = "PROGRAM")]
     peer: Option<PathBuf>,
 
@@ -75,6 +83,9 @@ pub fn run(args: BenchArgs) -> Result<()> {
     };
     let figures = match args.suite {
         Suite::Scan => return scan(&args, shape),
+        Suite::Batch => batch::run(shape)?,
+        Suite::Sealed => batch::run_sealed(shape)?,
+        Suite::Sums => sums::run(shape.rows, args.peer.as_deref())?,
         Suite::Index => lookup::run(shape, args.peer.as_deref())?,
     };
     Ok(figures.write(&mut std::io::stdout(), args.json)?)

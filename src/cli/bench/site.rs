@@ -1,6 +1,7 @@
 //! A store in a temporary folder, and real processes that serve it on one thread each.
 
 use std::io::{BufRead, BufReader, BufWriter, Write};
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::time::Instant;
 use std::{env, fs};
@@ -13,16 +14,27 @@ use crate::error::AnyResult as Result;
 /// Linux counts a process's time in hundredths of a second, whatever its kernel's own tick.
 const TICKS: f64 = 100.0;
 
-pub struct Site(TempDir);
+pub struct Site {
+    folder: TempDir,
+    program: PathBuf,
+}
 
 impl Site {
     pub fn new() -> Result<Self> {
-        Ok(Self(TempDir::new()?))
+        Self::of(&env::current_exe()?)
+    }
+
+    /// One whose commands are run by another build of hushql.
+    pub fn of(program: &Path) -> Result<Self> {
+        Ok(Self {
+            folder: TempDir::new()?,
+            program: fs::canonicalize(program)?,
+        })
     }
 
     /// Writes a file of these lines.
     pub fn write(&self, name: &str, lines: impl Iterator<Item = String>) -> Result<()> {
-        let mut file = BufWriter::new(fs::File::create(self.0.path().join(name))?);
+        let mut file = BufWriter::new(fs::File::create(self.folder.path().join(name))?);
         for line in lines {
             writeln!(file, "{line}")?;
         }
@@ -31,8 +43,16 @@ impl Site {
 
     /// Runs `hushql` to its end, and returns its output and its wall time.
     pub fn run(&self, arguments: &[&str]) -> Result<(String, f64)> {
+        self.run_on(1, arguments)
+    }
+
+    /// The same, on this many threads.
+    pub fn run_on(&self, threads: usize, arguments: &[&str]) -> Result<(String, f64)> {
         let started = Instant::now();
-        let output = self.command(arguments)?.output()?;
+        let output = self
+            .command(arguments)
+            .env("RAYON_NUM_THREADS", threads.to_string())
+            .output()?;
         if !output.status.success() {
             let cause = String::from_utf8_lossy(&output.stderr);
             return Err(format!("`hushql {}` failed: {cause}", arguments[0]).into());
@@ -62,7 +82,7 @@ impl Site {
     }
 
     fn start(&self, arguments: &[&str]) -> Result<Service> {
-        let mut command = self.command(arguments)?;
+        let mut command = self.command(arguments);
         command.args(["--listen", "127.0.0.1:0", "--supervised"]);
         let mut child = (command.stdin(Stdio::piped()).stdout(Stdio::piped())).spawn()?;
         let mut line = String::new();
@@ -74,16 +94,19 @@ impl Site {
         })
     }
 
-    fn command(&self, arguments: &[&str]) -> Result<Command> {
-        let mut command = Command::new(env::current_exe()?);
-        command.args(arguments).current_dir(&self.0).env_clear();
+    fn command(&self, arguments: &[&str]) -> Command {
+        let mut command = Command::new(&self.program);
+        command
+            .args(arguments)
+            .current_dir(&self.folder)
+            .env_clear();
         command.envs([
             ("HUSHQL_HOME", "home"),
             ("HUSHQL_STORE", "store"),
             ("HUSHQL_LOG", "warn"),
             ("RAYON_NUM_THREADS", "1"),
         ]);
-        Ok(command)
+        command
     }
 }
 
@@ -97,6 +120,15 @@ impl Cluster {
     pub fn client(&self) -> Result<Client> {
         let server = remote::connect(&self.url, &remote::Options::default());
         Ok(Client::new(server.map_err(|error| error.to_string())?))
+    }
+
+    /// The median of the processor seconds that `work` costs both together.
+    pub fn median(&self, runs: usize, mut work: impl FnMut() -> Result<()>) -> Result<f64> {
+        let mut times: Vec<f64> = (0..runs)
+            .map(|_| Ok(self.time(&mut work)?.iter().sum()))
+            .collect::<Result<_>>()?;
+        times.sort_by(f64::total_cmp);
+        Ok(times[runs / 2])
     }
 
     /// The processor seconds that `work` costs the coordinator, and the worker.

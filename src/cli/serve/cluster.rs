@@ -48,6 +48,7 @@ pub fn run(args: ClusterArgs) -> Result<(), CommandError> {
         tls_cert: String::new(),
         tls_key: String::new(),
         token: String::new(),
+        seal_key: String::new(),
         ..settings.clone()
     };
     super::block_on(async {

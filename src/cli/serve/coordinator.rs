@@ -6,6 +6,7 @@ use actix::Actor;
 use clap::Args;
 use hushql_coordinator::{Coordinator, Limits, OpenConversation};
 use hushql_network::{CoordinatorService, Discovery, Listener, Metrics, Role};
+use hushql_plans::Seals;
 
 use super::flags::{DiscoveryFlags, FrontFlags, ServiceFlags};
 use super::stored::Stored;
@@ -25,6 +26,11 @@ pub struct CoordinatorArgs {
 pub fn run(args: CoordinatorArgs) -> Result<(), CommandError> {
     let more = (&args.discovery, &args.front);
     let settings = args.service.settings(Role::Coordinator, more)?;
+    let seals = Seals::new(
+        (!settings.seal_key.is_empty()).then(|| settings.seal_key.clone().into()),
+        settings.sealed_keys_per_day,
+    )
+    .map_err(CommandError::BadInput)?;
     super::block_on(async {
         let stops = stops::listen(args.service.supervised)?;
         let listener = Listener::bind(Role::Coordinator, &settings).await?;
@@ -33,7 +39,7 @@ pub fn run(args: CoordinatorArgs) -> Result<(), CommandError> {
         let discovery = Discovery::start(&settings, tables.greeting.subscribe()).await?;
         let metrics = Metrics::start(&settings, Some(discovery.clone())).await?;
         let actor = Coordinator::new(
-            hushql_plans::on_coordinator(tables.clone(), settings.max_transforms),
+            hushql_plans::on_coordinator(tables.clone(), settings.max_transforms, seals),
             tables.clone(),
             discovery.clone(),
             Limits {

@@ -78,6 +78,14 @@ pub struct FrontFlags {
     #[arg(long, value_name = "FILE")]
     token_file: Option<String>,
 
+    /// The key file that the sealed tables were loaded with
+    #[arg(long, value_name = "FILE")]
+    seal_key: Option<String>,
+
+    /// The keys of sealed tables that each token may ask for in a day [default: no limit]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    sealed_keys_per_day: Option<u64>,
+
     /// The largest message from a client
     #[arg(long, value_name = "MIB")]
     max_request_mib: Option<usize>,

@@ -1,15 +1,17 @@
 //! `hushql load`.
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::Args;
 use clap::builder::RangedU64ValueParser;
 use hushql_common::schema::{Column, Schema};
+use hushql_seal::OwnerKeys;
 use hushql_store::{Load, LoadMode, LoadOptions, StoreError};
 use hushql_table::RowReader;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use tempfile::NamedTempFile;
 
 use crate::console::{self, counted};
 use crate::error::CommandError;
@@ -38,6 +40,14 @@ pub struct LoadArgs {
     /// Index the table on COLUMN, or lower, loose or domain of (COLUMN); may be repeated. Its indexes follow later loads
     #[arg(long = "index", value_name = "KEY")]
     indexes: Vec<String>,
+    /// Store only encrypted rows, which a client gets by their indexed keys and in no other way
+    #[arg(long, requires = "seal_key")]
+    sealed: bool,
+
+    /// The file with the key to seal them with. For a new table it is made if it is missing: back it up
+    #[arg(long, value_name = "FILE")]
+    seal_key: Option<PathBuf>,
+
     #[command(flatten)]
     reading: ReadingArgs,
 }
@@ -61,6 +71,11 @@ pub fn load(args: LoadArgs) -> Result<(), CommandError> {
         }
         // A file that cannot be opened must not leave a new store behind.
         let mut reader = RowReader::open(&args.file, &read_options)?;
+        let seal = args
+            .seal_key
+            .as_deref()
+            .map(|file| seal_keys(file, args.sealed, args.append))
+            .transpose()?;
         let store = existing.map_or_else(|| args.at.open_or_create(), Ok);
         let store = store?;
         let options = LoadOptions {
@@ -70,6 +85,7 @@ pub fn load(args: LoadArgs) -> Result<(), CommandError> {
             interpretation: reader.interpretation().clone(),
             file_settings: reader.settings(),
             indexes: args.indexes,
+            seal,
         };
         let size = reader.bytes_read().and(args.file.metadata().ok());
         let bar = progress_bar(size.map_or(0, |file| file.len()));
@@ -119,6 +135,40 @@ pub fn load(args: LoadArgs) -> Result<(), CommandError> {
         writeln!(out, "loaded {}: {}", counted(rows, "row"), describe(&table))?;
         schema::write_columns(out, &table.schema, Some(&reader.describe()))
     })
+}
+
+/// Reads the key file, after making it if a new table needs one.
+fn seal_keys(file: &Path, is_sealed: bool, is_append: bool) -> Result<OwnerKeys, CommandError> {
+    if !is_sealed && !is_append {
+        return Err(CommandError::BadInput("--seal-key needs --sealed".into()));
+    }
+    if !is_append && !file.exists() {
+        // A temporary file is its owner's alone, and takes the name only once it is whole.
+        let make = || {
+            let mut new = NamedTempFile::new_in(
+                file.parent()
+                    .filter(|folder| folder != &Path::new(""))
+                    .unwrap_or(Path::new(".")),
+            )?;
+            new.write_all(OwnerKeys::generate().as_bytes())?;
+            new.as_file().sync_all()?;
+            new.persist_noclobber(file).map_err(|failure| failure.error)
+        };
+        make().map_err(|error| {
+            CommandError::Failed(format!(
+                "cannot make the seal key {}: {error}",
+                file.display()
+            ))
+        })?;
+        console::tell(
+            "note",
+            &format!(
+                "made the seal key {}: back it up, since the table cannot be read without it",
+                file.display()
+            ),
+        );
+    }
+    hushql_plans::read_seal_keys(file).map_err(CommandError::BadInput)
 }
 
 /// What to say of each column whose type an append has changed.

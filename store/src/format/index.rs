@@ -49,6 +49,8 @@ pub(crate) struct StoredSegment {
     page_words: u32,
     pages: u32,
     windows: Vec<(u32, u64)>,
+    keys: u64,
+    reach: Vec<u64>,
     pub(crate) directory: FileEntry,
     pub(crate) tiles: Vec<FileEntry>,
 }
@@ -141,6 +143,8 @@ impl StoredSegment {
             rows,
             page_words: segment.page_words,
             pages: segment.pages,
+            keys: segment.keys,
+            reach: segment.reach,
             windows: segment
                 .windows
                 .iter()
@@ -156,6 +160,8 @@ impl StoredSegment {
             salt: self.salt.to_le_bytes(),
             page_words: self.page_words,
             pages: self.pages,
+            keys: self.keys,
+            reach: self.reach.clone(),
             windows: self
                 .windows
                 .iter()

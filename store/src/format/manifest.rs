@@ -12,6 +12,7 @@ use hushql_table::{Finding, Tally, Type};
 use serde::{Deserialize, Serialize};
 
 use super::index::StoredIndex;
+use super::seal::StoredSeal;
 use super::shard::ShardEntry;
 use super::{FormatError, add_checksum, begin, malformed, open};
 
@@ -53,12 +54,15 @@ pub(crate) struct StoredTable {
     /// A writer that does not know them leaves them out, so none can be stale.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) indexes: Vec<StoredIndex>,
+    /// If there is one, each column above holds the sealed rows of one index, in Base64.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) seal: Option<Box<StoredSeal>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct StoredColumn {
     pub(crate) name: String,
-    widest: u32,
+    pub(crate) widest: u32,
     /// Of the cells other than `stray`.
     kind: StoredKind,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -116,6 +120,9 @@ impl Manifest {
         }
         if let Some(table) = &manifest.table {
             table.schema().validate().map_err(malformed)?;
+            if table.seal.is_some() {
+                table.public_schema().validate().map_err(malformed)?;
+            }
             if table.shard_rows == 0 || !table.shards.iter().all(ShardEntry::is_possible) {
                 return Err(malformed("it lists an impossible shard"));
             }
@@ -152,6 +159,7 @@ impl StoredTable {
             shards: Vec::new(),
             lineage: String::new(),
             indexes: Vec::new(),
+            seal: None,
         }
     }
 
@@ -172,14 +180,30 @@ impl StoredTable {
     pub(crate) fn schema(&self) -> Schema {
         let column =
             |stored: &StoredColumn| stored.finding().column(stored.name.clone(), stored.widest);
-        Schema {
+        let mut schema = Schema {
+            seal: None,
             table: self.name.clone(),
             rows: self.rows(),
             longest_row: self.longest_row,
             columns: self.columns.iter().map(column).collect(),
             null: self.null.clone(),
             indexes: self.indexes.iter().map(StoredIndex::public).collect(),
+        };
+        schema.trim_dictionaries();
+        schema
+    }
+
+    /// What clients are told. [`Self::schema`] is that of the shards, which differs if the table is sealed.
+    pub(crate) fn public_schema(&self) -> Schema {
+        match &self.seal {
+            Some(seal) => seal.schema(self.rows(), &self.indexes),
+            None => self.schema(),
         }
+    }
+
+    /// The table whose columns are those that were loaded.
+    pub(crate) fn as_loaded(&self) -> &Self {
+        self.seal.as_ref().map_or(self, |seal| &seal.clear)
     }
 
     /// The names of all its shards and index files.

@@ -5,6 +5,7 @@
 
 pub(crate) mod index;
 pub(crate) mod manifest;
+pub(crate) mod seal;
 pub(crate) mod shard;
 #[cfg(test)]
 mod tests;

@@ -1,5 +1,6 @@
 //! Rows in, shards and a schema out.
 
+mod conceal;
 mod declared;
 mod error;
 mod finding;
@@ -12,6 +13,7 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use crate::shard::{Shard, Table};
+pub use conceal::widen_concealed;
 pub use declared::Type;
 pub use error::BuildError;
 use hushql_common::schema::{Column, Kind, MAX_ROW_BYTES, Schema, SchemaError};
@@ -35,7 +37,7 @@ pub struct TableBuilder {
 }
 
 /// What is known about a table's cells before they are read.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Interpretation {
     /// How all numbers and dates are written.
     pub spelling: Spelling,
@@ -73,6 +75,7 @@ impl TableBuilder {
             columns: header.iter().map(column).collect(),
             null: null.map(|marker| normalise(marker).into_owned()),
             indexes: Vec::new(),
+            seal: None,
         };
         schema.validate()?;
 
@@ -195,6 +198,7 @@ impl TableBuilder {
         for (column, finding) in self.schema.columns.iter_mut().zip(findings) {
             *column = finding.column(mem::take(&mut column.name), column.widest);
         }
+        self.schema.trim_dictionaries();
         Ok((self.schema, last))
     }
 

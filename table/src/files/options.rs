@@ -12,7 +12,7 @@ use crate::files::error::Cause;
 use crate::files::paths::is_standard_input;
 
 /// How to read a file. Whatever is not set is worked out from the file.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct ReadOptions {
     table: Option<String>,
     pub(crate) null: Option<String>,

@@ -3,7 +3,7 @@
 use std::io;
 
 use hushql_common::filter::Condition;
-use hushql_common::index::{IndexKey, Segment};
+use hushql_common::index::{IndexKey, Segment, TAG_BYTES};
 use hushql_common::schema::Schema;
 use hushql_lookup::pages::{self, GroupSize, Totals, Writer, record};
 
@@ -78,6 +78,15 @@ impl SegmentBuilder {
             self.push(hash, &bytes)?;
         }
         Ok(())
+    }
+
+    /// Adds a sealed row, which starts with its tag.
+    pub fn add_sealed(&mut self, number: u64, sealed: &[u8]) -> io::Result<()> {
+        let tag = sealed.get(..TAG_BYTES).ok_or(io::ErrorKind::InvalidData)?;
+        self.push(
+            pages::hash(&self.salt, tag),
+            &record::of_sealed(number, sealed),
+        )
     }
 
     fn push(&mut self, hash: u64, record: &[u8]) -> io::Result<()> {

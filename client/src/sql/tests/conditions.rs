@@ -13,8 +13,10 @@ fn select(cells: &[&str], rest: &str) -> Result<Vec<String>, SqlError> {
     let schema = Table::from_rows("t", &["x"], rows(cells), 9)
         .unwrap()
         .schema;
-    let bound = parse(&format!("SELECT * FROM t {rest}"))?.bind(&schema, 9)?;
-    Ok(bound.finish(&schema, rows(cells)).concat())
+    let bound =
+        parse(&format!("SELECT * FROM t {rest}"))?.bind(&schema.into(), &Default::default())?;
+    bound.scanned.clone()?;
+    Ok(bound.of_columns(&rows(cells)).concat())
 }
 
 #[track_caller]
@@ -48,8 +50,15 @@ fn the_question_is_the_same_for_any_constant() {
             "'2024-02-01'",
         ] {
             let bound = filtered(&template.replace('?', constant));
-            assert_eq!(bound.question, usual.question, "{template}: {constant}");
-            assert_eq!(bound.constants.len(), usual.question.filter.constants());
+            assert_eq!(
+                bound.scan().question,
+                usual.scan().question,
+                "{template}: {constant}"
+            );
+            assert_eq!(
+                bound.scan().constants.len(),
+                usual.scan().question.filter.constants()
+            );
         }
     }
 }
@@ -68,6 +77,15 @@ fn negations_sink_and_chains_flatten() {
         ("ab NOT IN (1, NULL)", "FALSE"),
         ("NOT FALSE", "TRUE"),
         (
+            "depth < 5 AND ab = 1 AND depth >= 0",
+            "depth BETWEEN ? AND ? AND ab = ?",
+        ),
+        ("depth <= 0 OR depth > 5", "depth NOT BETWEEN ? AND ?"),
+        (
+            "name LIKE '%s' OR name < 'T' OR ab = 1",
+            "name IN (? of its 2 values) OR ab = ?",
+        ),
+        (
             "name ILIKE 'İz%'",
             "name ILIKE ?% (the prefix's length is visible: 2)",
         ),
@@ -85,7 +103,10 @@ fn negations_sink_and_chains_flatten() {
         ),
     ] {
         assert_eq!(
-            shape(&filtered(condition).question.filter, &super::schema()),
+            shape(
+                &filtered(condition).scan().question.filter,
+                &super::schema()
+            ),
             seen
         );
     }
@@ -159,17 +180,29 @@ fn text_in_any_case_and_form() {
 
 #[test]
 fn refusals_name_their_cause() {
-    let wide = "9".repeat(50);
+    let [words, wide] = ["w", &"9".repeat(50)]
+        .map(|start| (0..300).map(|n| format!("{start}{n}")).collect::<Vec<_>>());
+    let [many, wide] =
+        [&words, &wide].map(|cells| cells.iter().map(String::as_str).collect::<Vec<_>>());
     for (cells, rest, cause) in [
-        (&["a", "b"][..], "WHERE x < 'b'", "is text; use"),
+        (&["a", "b"][..], "WHERE x < 1", "is text; use"),
+        (&many, "WHERE x < 'b'", "is text; use"),
         (
             &["1", "2", "NA", "3"],
             "WHERE x BETWEEN 1 AND 2",
             "`null = \"NA\"`",
         ),
-        (&["1", &wide], "WHERE x > 1", "too far apart"),
-        (&["a"], "WHERE x LIKE 'a_'", "wildcard _"),
-        (&["a"], "WHERE x LIKE '%a'", "% before the end"),
+        (
+            &[&wide[..], &["1"]].concat(),
+            "WHERE x > 1",
+            "too far apart",
+        ),
+        (&many, "WHERE x LIKE 'a_'", "wildcard _"),
+        (&many, "WHERE x LIKE '%a'", "% before the end"),
+        (&many, "WHERE x = lower(x)", "two columns"),
+        (&["a"], "GROUP BY lower(x)", "must be in GROUP BY"),
+        (&["a"], "WHERE x + 1 = 2", "need numbers"),
+        (&["a"], "WHERE MIN(x) = 2", "aggregate in WHERE"),
         (&["a"], "ORDER BY 0", "from 1 to 1"),
         (&["a"], "ORDER BY 2", "from 1 to 1"),
     ] {
@@ -180,7 +213,10 @@ fn refusals_name_their_cause() {
 
 #[test]
 fn sorting_shows_the_server_only_which_columns_travel() {
-    let plain = bind("SELECT name, depth FROM ports").unwrap().question;
+    let plain = bind("SELECT name, depth FROM ports")
+        .unwrap()
+        .scan()
+        .question;
     assert_eq!(plain.filter, Filter::All(Vec::new()));
     assert!(matches!(&plain.output, Output::Rows { columns, .. } if *columns == [0, 1]));
     for (sql, expected) in [
@@ -200,8 +236,8 @@ fn sorting_shows_the_server_only_which_columns_travel() {
         ),
     ] {
         let bound = bind(&format!("SELECT {sql}")).unwrap();
-        assert_eq!(bound.question, plain);
-        let found = bound.finish(&super::schema(), rows(&["a,10", "b,9", "c,9.0", "d,"]));
+        assert_eq!(bound.scan().question, plain);
+        let found = bound.of_columns(&rows(&["a,10", "b,9", "c,9.0", "d,"]));
         assert_eq!(found.concat().join(","), expected, "{sql}");
     }
 }
@@ -209,9 +245,60 @@ fn sorting_shows_the_server_only_which_columns_travel() {
 #[test]
 fn long_lists_and_chains_are_read() {
     let list = vec!["-1"; 64].join(", ");
-    assert_eq!(filtered(&format!("ab IN ({list})")).constants.len(), 64);
-    for links in [32, 1000] {
+    assert_eq!(
+        filtered(&format!("ab IN ({list})")).scan().constants.len(),
+        64
+    );
+    for (links, nodes) in [(32, 33), (1000, 1)] {
         let chain = vec!["ab = 1"; links].join(" OR ");
-        assert_eq!(filtered(&chain).question.filter.nodes(), links + 1);
+        assert_eq!(filtered(&chain).scan().question.filter.nodes(), nodes);
+    }
+}
+
+#[test]
+fn any_test_of_a_dictionary_has_the_same_shape_and_its_own_meaning() {
+    let cells = ["Pakistan", "Chile", "", "Cuba", "stand", "İstan"];
+    check(
+        &cells,
+        &[
+            ("x LIKE '%stan'", &["Pakistan", "İstan"]),
+            (
+                "x NOT ILIKE '%STAN_'",
+                &["Pakistan", "Chile", "Cuba", "İstan"],
+            ),
+            ("x ILIKE '%i%a%' AND x LIKE '_s%%n'", &["İstan"]),
+            (
+                "x BETWEEN 'Chile' AND 'Cuba' OR x IS NULL",
+                &["Chile", "", "Cuba"],
+            ),
+        ],
+    );
+    assert_eq!(
+        filtered("name LIKE '%s'").scan().question,
+        filtered("name > 'A' AND name <> 'Ys'").scan().question
+    );
+}
+
+#[test]
+fn constants_are_worked_out_before_anything_is_asked() {
+    for (written, meant) in [
+        (
+            "depth BETWEEN 0.6 - 0.1 AND 2 * (1 + 1)",
+            "depth BETWEEN 0.5 AND 4",
+        ),
+        (
+            "\"Last Seen\" = DATE '2024-03-31' - INTERVAL '1' MONTH",
+            "\"Last Seen\" = '2024-02-29'",
+        ),
+        (
+            "\"Last Seen\" = '2023-02-01' + INTERVAL '1' YEAR + INTERVAL 28 DAY",
+            "\"Last Seen\" = '2024-02-29'",
+        ),
+    ] {
+        assert_eq!(
+            filtered(written).scan(),
+            filtered(meant).scan(),
+            "{written}"
+        );
     }
 }

@@ -1,6 +1,10 @@
+mod aggregates;
 mod conditions;
 mod differential;
+mod joins;
 mod oracle;
+
+use std::sync::Arc;
 
 use hushql_common::filter::Filter;
 use hushql_common::question::Output;
@@ -8,7 +12,8 @@ use hushql_common::schema::{Key, Schema};
 use hushql_table::Table;
 
 use super::error::SqlError;
-use super::{Bound, Statement};
+use super::{Bound, Scanned, Statement};
+use crate::Options;
 
 fn parse(sql: &str) -> Result<Statement, SqlError> {
     super::parse(sql, &[])
@@ -21,17 +26,26 @@ fn rows(lines: &[&str]) -> Vec<Vec<String>> {
         .collect()
 }
 
-fn schema() -> Schema {
+fn schema() -> Arc<Schema> {
     let header = ["name", "depth", "Last Seen", "zip", "user", "ab", "AB"];
     let rows = rows(&[
         "São,-1.5,2024-01-01,007,u,1,1",
         "Ys,1000,2024-03-01,7,v,2,2",
     ]);
-    Table::from_rows("ports", &header, rows, 9).unwrap().schema
+    Table::from_rows("ports", &header, rows, 9)
+        .unwrap()
+        .schema
+        .into()
 }
 
 fn bind(sql: &str) -> Result<Bound, SqlError> {
-    parse(sql)?.bind(&schema(), 100)
+    parse(sql)?.bind(&schema(), &Options::default())
+}
+
+impl Bound {
+    fn scan(&self) -> Scanned {
+        self.scanned.clone().unwrap()
+    }
 }
 
 fn filtered(condition: &str) -> Bound {
@@ -41,9 +55,9 @@ fn filtered(condition: &str) -> Bound {
 #[test]
 fn chosen_columns_travel_once_and_come_back_in_the_order_asked() {
     let bound = bind("select ZIP, p.depth AS d, zip from PORTS p where name = 'Ys';").unwrap();
-    assert_eq!(bound.question.filter, Filter::equal(0));
+    assert_eq!(bound.scan().question.filter, Filter::equal(0));
     assert_eq!(
-        bound.question.output,
+        bound.scan().question.output,
         Output::Rows {
             columns: vec![0, 1, 3],
             max_rows: 100
@@ -51,10 +65,7 @@ fn chosen_columns_travel_once_and_come_back_in_the_order_asked() {
     );
     assert_eq!(bound.header(), ["zip", "d", "zip"]);
     let decrypted = rows(&["Ys,1,a", "collision,2,b", " Ys ,3,c"]);
-    assert_eq!(
-        bound.finish(&schema(), decrypted),
-        rows(&["a,1,a", "c,3,c"])
-    );
+    assert_eq!(bound.of_columns(&decrypted), rows(&["a,1,a", "c,3,c"]));
 }
 
 #[test]
@@ -68,7 +79,7 @@ fn stars_and_counts() {
     );
     let bound = bind("SELECT count(*) AS n FROM ports WHERE zip = 7").unwrap();
     assert_eq!(
-        (bound.header(), bound.question.output),
+        (bound.header(), bound.scan().question.output),
         (vec!["n".to_owned()], Output::Count)
     );
 }
@@ -91,7 +102,7 @@ fn constants_take_the_kind_of_their_column() {
         ("`Last Seen` = DATE '2024-03-01'", Key::Ordinal(60)),
     ] {
         let bound = filtered(condition);
-        assert_eq!(bound.constants, [Some(key)], "{condition}");
+        assert_eq!(bound.scan().constants, [Some(key)], "{condition}");
         assert!(bound.warnings().is_empty(), "{condition}");
     }
 }
@@ -109,9 +120,9 @@ fn a_constant_that_equals_no_cell_asks_the_same_question() {
         "1e99999999999999999999",
     ] {
         let bound = filtered(&format!("depth = {constant}"));
-        assert_eq!(bound.constants, [None], "{constant}");
-        assert_eq!(bound.question, filtered("depth = 0").question);
-        assert!(bound.finish(&schema(), rows(&["a,,,,,,"])).is_empty());
+        assert_eq!(bound.scan().constants, [None], "{constant}");
+        assert_eq!(bound.scan().question, filtered("depth = 0").scan().question);
+        assert!(bound.of_columns(&rows(&["a,,,,,,"])).is_empty());
     }
     assert!(filtered("depth = 'deep'").warnings()[0].contains("holds numbers"));
     assert!(filtered("\"Last Seen\" = '1/2/2024'").warnings()[0].contains("YYYY-MM-DD"));
@@ -128,35 +139,35 @@ fn wrong_names_are_named() {
     assert!(message("SELECT q.zip FROM ports WHERE zip = 1").contains("no table \"q\""));
     assert!(message("SELECT Ab FROM ports WHERE zip = 1").contains("several columns"));
     assert!(message("SELECT * FROM ports WHERE name = \"Ys\"").contains("single quotes"));
-    assert_eq!(filtered("AB = 1").question.filter, Filter::equal(6));
+    assert_eq!(filtered("AB = 1").scan().question.filter, Filter::equal(6));
 }
 
 #[test]
 fn every_other_clause_is_refused_by_name() {
     for (sql, name) in [
-        ("SELECT DISTINCT a FROM t WHERE a = 1", "DISTINCT"),
+        ("SELECT DISTINCT ON (a) a FROM t", "DISTINCT ON"),
         ("SELECT TOP 1 a FROM t WHERE a = 1", "TOP"),
         ("SELECT * EXCEPT (a) FROM t WHERE a = 1", "EXCEPT"),
         ("SELECT a INTO u FROM t WHERE a = 1", "INTO"),
-        ("SELECT sum(a) FROM t WHERE a = 1", "sum"),
-        ("SELECT COUNT(a) FROM t WHERE a = 1", "COUNT"),
-        ("SELECT COUNT(*), a FROM t WHERE a = 1", "COUNT"),
+        ("SELECT median(a) FROM t WHERE a = 1", "median"),
+        ("SELECT SUM(*) FROM t", "SUM"),
+        ("SELECT SUM(a) FILTER (WHERE b = 1) FROM t", "FILTER"),
         ("SELECT COUNT(*) OVER () FROM t WHERE a = 1", "OVER"),
-        ("SELECT * FROM t JOIN u ON t.a = u.a WHERE a = 1", "JOIN"),
-        ("SELECT * FROM t, u WHERE a = 1", "JOIN"),
+        ("SELECT * FROM t FULL JOIN u ON t.a = u.a", "JOIN"),
+        ("SELECT * FROM t JOIN u USING (a)", "USING"),
+        ("SELECT * FROM t, u, v WHERE a = 1", "JOIN"),
         ("SELECT * FROM (SELECT 1) WHERE a = 1", "subquery"),
-        ("SELECT * FROM t WHERE a = 1 + 1", "+"),
+        ("SELECT * FROM t WHERE a = 1 % 1", "%"),
         ("SELECT * FROM t WHERE (a = 1) XOR (b = 1)", "XOR"),
         ("SELECT * FROM t WHERE a = 1 XOR b < 1", "XOR"),
-        ("SELECT * FROM t WHERE a IN (SELECT 1)", "subquery"),
+        ("SELECT * FROM t WHERE a = (SELECT a FROM u)", "subquery"),
         ("SELECT * FROM t WHERE upper(a) = 'X'", "upper"),
         ("SELECT * FROM t WHERE lower(a) < 'x'", "range on lower"),
         ("SELECT * FROM t WHERE 1 = 1", "place of a column"),
         ("SELECT * FROM t WHERE a LIKE 'x' ESCAPE '!!'", "ESCAPE"),
         ("SELECT * FROM t WHERE a LIKE 'x!' ESCAPE '!'", "ESCAPE"),
-        ("SELECT * FROM t WHERE a = 1 GROUP BY a", "GROUP BY"),
-        ("SELECT * FROM t WHERE a = 1 HAVING a = 1", "HAVING"),
-        ("SELECT COUNT(*) FROM t ORDER BY a", "ORDER BY"),
+        ("SELECT a FROM t GROUP BY ROLLUP (a)", "expression"),
+        ("SELECT a FROM t WHERE a < b + INTERVAL '1' DAY", "INTERVAL"),
         ("SELECT * FROM t WHERE a = 1 LIMIT -1", "LIMIT"),
         ("SELECT * FROM t WHERE a = 1 UNION SELECT 1", "UNION"),
         (
@@ -181,17 +192,17 @@ fn malformed_and_oversized_statements_are_refused() {
     assert!(matches!(error("a = 'open"), SqlError::Syntax(_)));
     assert!(matches!(error("a = 1 END OR b = 2"), SqlError::Syntax(_)));
     assert_eq!(
-        error(&format!("a = '{}'", "x".repeat(200_000))),
+        error(&format!("a = '{}'", "x".repeat(5_000_000))),
         SqlError::TooLong
     );
     assert_eq!(
         error(&format!("a = 1{}", "+1".repeat(3000))),
         SqlError::TooLong
     );
-    assert!(matches!(
+    assert_eq!(
         error(&format!("a = 1{}", "+1".repeat(2000))),
-        SqlError::Unsupported(_)
-    ));
+        SqlError::TooDeep
+    );
     assert_eq!(
         error(&format!("{}a = 1{}", "(".repeat(99), ")".repeat(99))),
         SqlError::TooDeep
@@ -227,13 +238,13 @@ fn parameters_bind_as_the_constants_that_they_stand_for() {
     ];
     let bound = super::parse(sql, &values)
         .unwrap()
-        .bind(&schema(), 100)
+        .bind(&schema(), &Options::default())
         .unwrap();
     let typed =
         filtered("name IN ('Y''s', '?', NULL) AND depth > -1.5 AND \"Last Seen\" < '2024-02-01'");
     assert_eq!(
-        (bound.question, bound.constants),
-        (typed.question, typed.constants)
+        (bound.scan().question, bound.scan().constants),
+        (typed.scan().question, typed.scan().constants)
     );
     let refused = |sql, values| super::parse(sql, values).unwrap_err();
     assert_eq!(

@@ -4,6 +4,7 @@ use hushql_table::Table;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use rusqlite::types::Value;
 use rusqlite::{Connection, params_from_iter};
 
 /// A column's name, type in SQLite, cells, and further constants, the last two joined by `|`.
@@ -106,14 +107,118 @@ impl Oracle {
         let ours = statement(&order);
         // SQLite promises no order among ties, and has no ILIKE.
         order.push("id".into());
-        let mut theirs = statement(&order);
-        while let Some((before, after)) = theirs.split_once("tag ILIKE '") {
+        let expected = self.answer(&statement(&order));
+        (ours, expected)
+    }
+
+    /// An aggregating statement with this many conditions, and its answer.
+    pub fn aggregate_case(&mut self, conditions: usize) -> (String, Vec<Vec<String>>) {
+        let (filter, keys) = (
+            self.predicate(conditions),
+            self.pick("|||tag|mark, small|day|lower(mark)|price|small * small"),
+        );
+        let aggregate = |_| {
+            self.pick(
+            "COUNT(*)|COUNT(tag)|COUNT(small + price)|COUNT(DISTINCT mark)|SUM(small)|SUM(price)|SUM(DISTINCT small)|AVG(price)|AVG(id - small)|SUM(id * small * price)\
+             |SUM(price * (1 - small) + 2.5)|SUM(-small) + COUNT(*)|MIN(tag)|MAX(seen)|MIN(wide)|MAX(price * small)|SUM(price / 4)|SUM(2)",
+        )
+        };
+        let aggregates = [(); 3].map(aggregate).join(", ");
+        let ours = match (keys, self.pick("|||HAVING COUNT(*) > 1|HAVING MAX(small) BETWEEN 1 AND 3 OR SUM(price) IS NULL|DISTINCT")) {
+            ("", _) => format!("SELECT {aggregates} FROM t WHERE {filter}"),
+            (_, "DISTINCT") => format!("SELECT DISTINCT {keys} FROM t WHERE {filter}"),
+            (_, having) => format!("SELECT {keys}, {aggregates} FROM t WHERE {filter} GROUP BY {keys} {having}"),
+        };
+        let (ours, theirs) = match (
+            keys,
+            !ours.contains("SELECT DISTINCT") && self.rng.random_bool(0.3),
+        ) {
+            ("", _) => (ours.clone(), ours),
+            (_, false) => (ours.clone(), format!("{ours} ORDER BY {keys}")),
+            (_, true) => (
+                format!("{ours} ORDER BY COUNT(tag) DESC LIMIT 3"),
+                format!("{ours} ORDER BY COUNT(tag) DESC, {keys} LIMIT 3"),
+            ),
+        };
+        (ours, self.answer(&theirs))
+    }
+
+    /// A table `mine` of this many rows, with a `ref` and then the columns of `t`, in place of any earlier one.
+    pub fn own_table(&mut self, rows: usize) -> Table {
+        let mine = Self::new(self.rng.random(), rows).table;
+        let header = [&["ref"][..], &COLUMNS.map(|[name, ..]| name)].concat();
+        self.sqlite.execute_batch("DROP TABLE IF EXISTS mine; CREATE TABLE mine AS SELECT * FROM t LIMIT 0; ALTER TABLE mine RENAME id TO ref").unwrap();
+        let cells: Vec<_> = mine.shards.iter().flat_map(|shard| shard.cells()).collect();
+        let rows = cells.chunks(header.len()).map(|row| {
+            let values = row.iter().map(|cell| (!cell.is_empty()).then_some(cell));
+            self.sqlite
+                .execute(
+                    &format!("INSERT INTO mine VALUES (?{})", ", ?".repeat(COLUMNS.len())),
+                    params_from_iter(values),
+                )
+                .unwrap();
+            row.iter().map(|&cell| cell.into()).collect()
+        });
+        Table::from_rows("mine", &header, rows, 64).unwrap()
+    }
+
+    /// A statement that takes keys from `mine`, and its answer.
+    pub fn join_case(&mut self) -> (String, Vec<Vec<String>>) {
+        let key = self.pick("_.tag|lower(_.tag)|_.small|_.wide|_.price|_.day|_.seen");
+        let [own, served] = ["m", "t"].map(|table| key.replace('_', table));
+        let more = self.pick(
+            "|||AND m.small < t.small|AND t.mark = 'x'|AND m.mark <> 'y'|AND t.tag LIKE '%b'",
+        );
+        let filter =
+            self.pick("TRUE|TRUE|id IS NULL|m.day > '2024-01-01'|m.mark = t.mark OR ref < 2");
+        let (ours, order) = match self.pick("JOIN|JOIN|LEFT JOIN|LEFT JOIN|,|IN|GROUP") {
+            "," => (
+                format!("SELECT ref, id FROM t, mine m WHERE {served} = {own} {more}"),
+                "ref, id",
+            ),
+            "IN" => (
+                format!(
+                    "SELECT id FROM t WHERE {served} IN (SELECT {own} FROM mine m WHERE ref <> 1)"
+                ),
+                "id",
+            ),
+            "GROUP" => (
+                format!(
+                    "SELECT m.mark, COUNT(id), SUM(t.small * ref) FROM mine m LEFT JOIN t ON {own} = {served} {more} GROUP BY m.mark"
+                ),
+                "m.mark",
+            ),
+            join => (
+                format!(
+                    "SELECT ref, id, t.tag FROM mine m {join} t ON {own} = {served} {more} WHERE {filter}"
+                ),
+                "ref, id",
+            ),
+        };
+        let expected = self.answer(&format!("{ours} ORDER BY {order}"));
+        (ours, expected)
+    }
+
+    fn answer(&self, sql: &str) -> Vec<Vec<String>> {
+        let mut sql = sql.to_owned();
+        while let Some((before, after)) = sql.split_once("tag ILIKE '") {
             let (pattern, after) = after.split_once('\'').unwrap();
-            theirs = format!("{before}lower(tag) LIKE lower('{pattern}'){after}");
+            sql = format!("{before}lower(tag) LIKE lower('{pattern}'){after}");
         }
-        let mut query = self.sqlite.prepare(&theirs).unwrap();
-        let rows = query.query_map([], |row| Ok(vec![row.get::<_, i64>(0)?.to_string()]));
-        (ours, rows.unwrap().map(Result::unwrap).collect())
+        let mut query = self.sqlite.prepare(&sql).unwrap();
+        let columns = query.column_count();
+        let cell = |value| match value {
+            Value::Integer(number) => number.to_string(),
+            Value::Real(number) => format!("{number:?}"),
+            Value::Text(text) => text,
+            _ => String::new(),
+        };
+        let rows = query.query_map([], |row| {
+            (0..columns)
+                .map(|column| row.get(column).map(cell))
+                .collect()
+        });
+        rows.unwrap().map(Result::unwrap).collect()
     }
 
     fn predicate(&mut self, conditions: usize) -> String {
@@ -148,7 +253,7 @@ impl Oracle {
             }
             3..=5 if is_text => {
                 let subject = self.pick("tag LIKE|tag NOT LIKE|lower(tag) LIKE|tag ILIKE");
-                let pattern = self.pick("%|a%|A%|ab%%|ab %|ab|AB C|abcd%|é%|北%|a!%%|a!_b");
+                let pattern = self.pick("%|%b|_b%|a%|A%|ab%%|ab %|ab|AB C|abcd%|é%|北%|a!%%|a!_b");
                 format!("{subject} '{pattern}' ESCAPE '!'")
             }
             3 | 4 => format!("{name} {not} BETWEEN {a} AND {b}"),
@@ -178,4 +283,22 @@ impl Oracle {
 
 fn pick(rng: &mut ChaCha8Rng, choices: &'static str) -> &'static str {
     choices.split('|').collect::<Vec<_>>().choose(rng).unwrap()
+}
+
+/// Decimals must agree to six places, since SQLite's are floats, and all else exactly.
+#[track_caller]
+pub fn assert_agree(found: &[Vec<String>], expected: &[Vec<String>], sql: &str) {
+    let same =
+        |(ours, theirs): (&String, &String)| match (ours.parse::<f64>(), theirs.parse::<f64>()) {
+            (Ok(a), Ok(b)) if theirs.contains(['.', 'e']) => {
+                (a - b).abs() <= 1e-6 + 1e-11 * b.abs()
+            }
+            _ => ours == theirs,
+        };
+    let agree = found.len() == expected.len()
+        && found
+            .iter()
+            .zip(expected)
+            .all(|(a, b)| a.len() == b.len() && a.iter().zip(b).all(same));
+    assert!(agree, "{sql}\n{found:?}\n{expected:?}");
 }

@@ -1,0 +1,238 @@
+//! The server's side: one part's keys into buckets, and their words into polynomials.
+
+use std::sync::Arc;
+
+use hushql_lattice::params::PLAIN;
+use rayon::prelude::*;
+
+use super::buckets::{self, BUCKETS, CANARY, TAG_WORDS};
+use super::evaluate::MAX_TERMS;
+use super::lagrange::{Basis, LANES, Lanes, centred};
+use crate::progress::Progress;
+use crate::{Error, Result};
+
+/// The triples of words in a band.
+pub const BAND_TRIPLES: usize = 2;
+const BAND_WORDS: usize = 3 * BAND_TRIPLES;
+
+/// The polynomials of six consecutive words, in every bucket. It is the least that a worker is given.
+pub struct Band {
+    salts: Arc<[u8]>,
+    chunks: Vec<Chunk>,
+}
+
+/// Those of neighbouring buckets, which have as many terms as the fullest of them needs.
+struct Chunk {
+    /// By word and term.
+    coefficients: Vec<[u16; LANES]>,
+    /// The places in the flattened `coefficients` that stand for 2^16.
+    overflowing: Vec<usize>,
+}
+
+/// One part's keys, with their words in some bands.
+pub struct Gathered {
+    bands: Vec<usize>,
+    hashes: Vec<u64>,
+    /// By band and key.
+    words: Vec<Vec<[u16; BAND_WORDS]>>,
+}
+
+impl Gathered {
+    /// For the bands with these numbers.
+    pub fn new(bands: Vec<usize>) -> Self {
+        Self {
+            words: vec![Vec::new(); bands.len()],
+            bands,
+            hashes: Vec::new(),
+        }
+    }
+
+    /// How many of a key's bytes they cover.
+    pub fn reach(&self) -> usize {
+        self.bands
+            .iter()
+            .max()
+            .map_or(0, |last| 2 * BAND_WORDS * (last + 1))
+    }
+
+    /// Adds a key, whose hash no other has.
+    pub fn push(&mut self, hash: u64, bytes: &[u8]) {
+        let (tag, byte) = (buckets::tag(hash), |at: usize| {
+            bytes.get(at).copied().unwrap_or(0)
+        });
+        let word = |at: usize| match at.checked_sub(TAG_WORDS) {
+            None => tag[at],
+            Some(at) => u16::from_le_bytes([byte(2 * at), byte(2 * at + 1)]),
+        };
+        self.hashes.push(hash);
+        for (words, band) in self.words.iter_mut().zip(&self.bands) {
+            words.push(std::array::from_fn(|at| word(band * BAND_WORDS + at)));
+        }
+    }
+
+    /// The bands, in the order of their numbers' list. It counts for this share of `progress`.
+    pub fn interpolate(self, progress: &Progress, share: f64) -> Result<Vec<Band>> {
+        let mut members = vec![Vec::new(); BUCKETS];
+        for (key, &hash) in (0u32..).zip(&self.hashes) {
+            buckets::of_hash(hash)
+                .into_iter()
+                .for_each(|bucket| members[bucket].push(key));
+        }
+        let chunk = |(index, members): (usize, &[Vec<u32>])| {
+            progress.step(share * LANES as f64 / BUCKETS as f64)?;
+            self.chunks(index * LANES, members).ok_or_else(|| Error::Refused("the index's salt crowds too many keys into one bucket: its owner must build it again".into()))
+        };
+        let (salts, chunks): (Vec<_>, Vec<_>) = members
+            .par_chunks(LANES)
+            .enumerate()
+            .map(chunk)
+            .collect::<Result<_>>()?;
+        let salts: Arc<[u8]> = salts.concat().into();
+        let mut bands: Vec<_> = self
+            .bands
+            .iter()
+            .map(|_| Band {
+                salts: salts.clone(),
+                chunks: Vec::new(),
+            })
+            .collect();
+        for own in chunks {
+            bands
+                .iter_mut()
+                .zip(own)
+                .for_each(|(band, chunk)| band.chunks.push(chunk));
+        }
+        Ok(bands)
+    }
+
+    /// These buckets' salts, and their chunk of each band.
+    fn chunks(
+        &self,
+        first_bucket: usize,
+        members: &[Vec<u32>],
+    ) -> Option<([u8; LANES], Vec<Chunk>)> {
+        let keys = members
+            .iter()
+            .map(Vec::len)
+            .max()
+            .filter(|&keys| keys < MAX_TERMS)?;
+        let (mut salts, mut points) = ([0; LANES], vec![[centred(CANARY as i32); LANES]; keys + 1]);
+        for (lane, members) in members.iter().enumerate() {
+            let hashes: Vec<_> = members
+                .iter()
+                .map(|&key| self.hashes[key as usize])
+                .collect();
+            let (salt, own) = (0..=u8::MAX)
+                .find_map(|salt| Some((salt, distinct_points(&hashes, salt, keys)?)))?;
+            salts[lane] = salt;
+            points
+                .iter_mut()
+                .zip(own)
+                .for_each(|(lanes, point)| lanes[lane] = centred(point.into()));
+        }
+        let basis = Basis::new(points);
+        let chunk = |(&band, words): (&usize, &Vec<[u16; BAND_WORDS]>)| {
+            let mut values = vec![vec![[0; LANES]; keys + 1]; BAND_WORDS];
+            for (lane, members) in members.iter().enumerate() {
+                let canary = std::array::from_fn(|at| {
+                    buckets::canary_word(first_bucket + lane, salts[lane], band * BAND_WORDS + at)
+                });
+                for (place, words) in members
+                    .iter()
+                    .map(|&key| words[key as usize])
+                    .enumerate()
+                    .chain([(keys, canary)])
+                {
+                    values
+                        .iter_mut()
+                        .zip(words)
+                        .for_each(|(list, word)| list[place][lane] = centred(word.into()));
+                }
+            }
+            Chunk::new(&basis.interpolate(values).concat())
+        };
+        Some((
+            salts,
+            self.bands.iter().zip(&self.words).map(chunk).collect(),
+        ))
+    }
+}
+
+/// The keys' points if they all differ, and then unused ones, up to `count`.
+fn distinct_points(hashes: &[u64], salt: u8, count: usize) -> Option<Vec<u16>> {
+    let mut taken = [0u64; 1 << 10];
+    let mut is_new = |&point: &u16| {
+        let (word, bit) = (&mut taken[usize::from(point / 64)], 1 << (point % 64));
+        std::mem::replace(word, *word | bit) & bit == 0
+    };
+    let mut points: Vec<_> = hashes
+        .iter()
+        .map(|&hash| buckets::point(hash, salt))
+        .collect();
+    points.iter().all(&mut is_new).then_some(())?;
+    points.extend((0..=u16::MAX).filter(is_new).take(count - hashes.len()));
+    Some(points)
+}
+
+impl Chunk {
+    fn new(coefficients: &[Lanes]) -> Self {
+        let overflowing = coefficients
+            .as_flattened()
+            .iter()
+            .enumerate()
+            .filter(|&(_, &number)| number == -1);
+        Self {
+            overflowing: overflowing.map(|(at, _)| at).collect(),
+            coefficients: coefficients
+                .iter()
+                .map(|lanes| {
+                    lanes.map(|number| number.wrapping_add(number >> 31 & PLAIN as i32) as u16)
+                })
+                .collect(),
+        }
+    }
+
+    fn terms(&self) -> usize {
+        self.coefficients.len() / BAND_WORDS
+    }
+}
+
+impl Band {
+    /// Each bucket's salt. All the bands of a part have the same.
+    pub fn salts(&self) -> &[u8] {
+        &self.salts
+    }
+
+    /// The memory that it takes.
+    pub fn bytes(&self) -> usize {
+        self.chunks
+            .iter()
+            .map(|chunk| size_of_val(&chunk.coefficients[..]))
+            .sum::<usize>()
+            + 2 * BUCKETS
+    }
+
+    pub(super) fn terms(&self) -> usize {
+        self.chunks.iter().map(Chunk::terms).max().unwrap_or(0)
+    }
+
+    /// Writes one coefficient of a word's polynomials, from this bucket on, into zeroed slots.
+    pub(super) fn write(&self, word: usize, term: usize, first_bucket: usize, slots: &mut [u32]) {
+        for (slots, chunk) in slots
+            .chunks_mut(LANES)
+            .zip(&self.chunks[first_bucket / LANES..])
+            .filter(|(_, chunk)| term < chunk.terms())
+        {
+            let line = word * chunk.terms() + term;
+            slots
+                .iter_mut()
+                .zip(&chunk.coefficients[line])
+                .for_each(|(slot, &number)| *slot = number.into());
+            chunk
+                .overflowing
+                .iter()
+                .filter(|&at| at / LANES == line)
+                .for_each(|at| slots[at % LANES] = PLAIN - 1);
+        }
+    }
+}

@@ -1,0 +1,220 @@
+//! The client's own tables as lists of keys: in a join, and in `IN (SELECT …)`.
+//!
+//! The server learns how long a list is, so that follows from the client's table and the SQL alone.
+
+use std::collections::{HashMap, HashSet};
+
+use hushql_common::contents::Form;
+use hushql_common::filter::{self, Case, Condition, Test, View};
+use hushql_common::index::IndexKey;
+use hushql_common::schema::Kind;
+use hushql_common::value::normalise;
+
+use super::error::{SqlError, unsupported};
+use super::filter::Splitter;
+use super::predicate::{Check, Predicate};
+use super::row_test::RowTest;
+use super::statement::Statement;
+use super::tables::{OwnTable, Row, Tables};
+use super::term::Term;
+use super::value::Value;
+use crate::constant::Constant;
+
+/// How the rows of both tables pair up.
+pub(super) struct Join {
+    /// How it sees the server's rows.
+    condition: Condition,
+    /// For each own row: its key, unless `WHERE` rules the row out by itself.
+    keys: Vec<Option<filter::Constant>>,
+    /// The rest of `ON`, in an outer join.
+    on: Option<RowTest>,
+}
+
+/// A join, what it asks of the server's rows, and what is left of `WHERE`.
+type Joined = (Join, Predicate<usize>, Predicate<usize>);
+
+impl Join {
+    pub fn new(
+        tables: &Tables,
+        own: &OwnTable,
+        [on, mut rest]: [Vec<Predicate<usize>>; 2],
+        is_outer: bool,
+        warnings: &mut Vec<String>,
+    ) -> Result<Joined, SqlError> {
+        let (schema, mut on) = (&tables.server, on);
+        if !is_outer {
+            on.append(&mut rest);
+        }
+        let equalities = on
+            .iter()
+            .enumerate()
+            .filter_map(|(at, part)| Some((at, equality(part, tables)?)));
+        let (at, (key, term)) = equalities.min_by_key(|(_, (key, _))| schema.index(*key).is_none()).ok_or(SqlError::Join("a JOIN needs an equality between your table and a column of the server's, or lower, loose or domain of one"))?;
+        on.remove(at);
+        if !is_outer {
+            rest = std::mem::take(&mut on);
+        }
+        let (of_own, rest): (Vec<_>, Vec<_>) = rest.into_iter().partition(|part| {
+            !part
+                .leaves()
+                .into_iter()
+                .any(|&field| tables.is_served(field))
+        });
+        let of_own = RowTest::new(&Predicate::All(of_own), tables, warnings)?;
+        let case = if key.case == Case::Exact && schema.form(key.column) == Form::Strings {
+            Case::Verbatim
+        } else {
+            schema.case(key)
+        };
+        let is_typed = case == Case::Exact && schema.columns[key.column].kind != Kind::Text;
+        let (mut list, mut splitter) = (List::default(), Splitter::new(schema, true));
+        let key_of = |cells: Vec<&str>| {
+            let row = Row {
+                tables,
+                server: &[],
+                own: &cells,
+            };
+            let value = of_own.holds(&row).then(|| term.value(&row))?;
+            let constant = (value != Value::Null)
+                .then(|| list.add(&term.text(&row), is_typed.then(|| value.to_string())));
+            Some(constant.and_then(|constant| splitter.key(key.column, case, &constant)))
+        };
+        let join = Self {
+            condition: Condition {
+                column: key.column,
+                test: Test::OneOf {
+                    count: 1,
+                    view: View { case, prefix: None },
+                },
+                negated: false,
+            },
+            keys: own.rows().map(key_of).collect(),
+            on: is_outer
+                .then(|| RowTest::new(&Predicate::All(on), tables, warnings))
+                .transpose()?,
+        };
+        let asked = Predicate::Condition {
+            subject: Term::Leaf(key.column),
+            check: Check::OneOf(key.case, list.constants),
+            negated: false,
+        };
+        Ok((join, asked, Predicate::All(rest)))
+    }
+
+    /// In the order of the client's rows, and then of the server's.
+    pub fn pairs<'a>(
+        &self,
+        tables: &'a Tables,
+        own: &'a [Vec<&'a str>],
+        served: &'a [Vec<&'a str>],
+    ) -> Vec<Row<'a>> {
+        let mut by_key: HashMap<_, Vec<_>> = HashMap::new();
+        for cells in served {
+            if let Some(key) = self
+                .condition
+                .key(&tables.server, cells[self.condition.column])
+            {
+                by_key.entry(key).or_default().push(cells);
+            }
+        }
+        let mut pairs = Vec::new();
+        for (own, key) in own
+            .iter()
+            .zip(&self.keys)
+            .filter_map(|(own, key)| Some((own, key.as_ref()?)))
+        {
+            let (before, partners) = (
+                pairs.len(),
+                key.as_ref()
+                    .and_then(|key| by_key.get(key))
+                    .into_iter()
+                    .flatten(),
+            );
+            pairs.extend(
+                partners
+                    .map(|server| Row {
+                        tables,
+                        server,
+                        own,
+                    })
+                    .filter(|pair| self.on.as_ref().is_none_or(|on| on.holds(pair))),
+            );
+            if pairs.len() == before && self.on.is_some() {
+                pairs.push(Row {
+                    tables,
+                    server: &[],
+                    own,
+                });
+            }
+        }
+        pairs
+    }
+}
+
+/// The server's side of an equality that a join can be made on, and the client's.
+fn equality(part: &Predicate<usize>, tables: &Tables) -> Option<(IndexKey, Term<usize>)> {
+    let Predicate::Comparison([a, b], [false, true, false]) = part else {
+        return None;
+    };
+    [(a, b), (b, a)].into_iter().find_map(|(served, own)| {
+        let (case, served) = match served {
+            Term::Function(case, inner) => (*case, &**inner),
+            other => (Case::Exact, other),
+        };
+        let Term::Leaf(column) = *served else {
+            return None;
+        };
+        (tables.is_served(column)
+            && !own
+                .leaves()
+                .into_iter()
+                .any(|&field| tables.is_served(field)))
+        .then(|| (IndexKey { column, case }, own.clone()))
+    })
+}
+
+/// The constants that a subquery on an own table gives. `is_typed` says that they will meet numbers or dates.
+pub(super) fn listed_by(
+    query: &Statement,
+    own: &[OwnTable],
+    is_typed: bool,
+    keeps_null: bool,
+) -> Result<Vec<Constant>, SqlError> {
+    let [source] = &query.sources[..] else {
+        return Err(unsupported("a JOIN in a subquery"));
+    };
+    let table = OwnTable::named(own, &source.name)
+        .ok_or_else(|| SqlError::no_own_table("the table of a subquery", own))?;
+    let bound = query.bind_at(0, &table.schema, own, 0, false)?;
+    let [reading] = bound.readings() else {
+        return Err(unsupported("a subquery of several columns"));
+    };
+    let (mut list, mut has_null) = (List::default(), false);
+    for row in bound.of_rows(&table.rows().collect::<Vec<_>>()) {
+        match reading.plain(&row[0]) {
+            Some(plain) => drop(list.add(&row[0], is_typed.then_some(plain))),
+            None => has_null = true,
+        }
+    }
+    list.constants
+        .extend((has_null && keeps_null).then_some(Constant::NULL));
+    Ok(list.constants)
+}
+
+/// A constant for each different cell.
+#[derive(Default)]
+struct List {
+    seen: HashSet<String>,
+    constants: Vec<Constant>,
+}
+
+impl List {
+    /// The cell's constant: as SQL spells its value, if that is given, and otherwise its text.
+    fn add(&mut self, cell: &str, plain: Option<String>) -> Constant {
+        let cell = normalise(cell).into_owned();
+        let constant = Constant::text(plain.unwrap_or_else(|| cell.clone()));
+        self.constants
+            .extend(self.seen.insert(cell).then(|| constant.clone()));
+        constant
+    }
+}

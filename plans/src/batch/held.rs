@@ -1,0 +1,149 @@
+//! The bands that a worker makes from an index's pages, and keeps between queries.
+
+use std::sync::Arc;
+
+use hushql_actor::Cache;
+use hushql_circuit::batch::{Band, Gathered, Part};
+use hushql_circuit::server::Progress;
+use hushql_common::index::{DEGREE, Index};
+use hushql_common::wire::{Failure, TablePart};
+use hushql_lookup::pages::{self, Directory, Group, Stream, record};
+use hushql_lookup::shape::Shape;
+use hushql_worker::Task;
+
+use super::units;
+use crate::source::Source;
+
+/// A table's name, a segment's salt, a part's place in that segment, and a band's number.
+type Name = (Arc<str>, [u8; 16], u64, usize);
+
+pub(super) struct Held {
+    source: Arc<dyn Source>,
+    pub cache: Cache<Name, Arc<Band>>,
+    /// Queries that arrive together wait for one making.
+    making: tokio::sync::Mutex<()>,
+}
+
+impl Held {
+    pub fn new(source: Arc<dyn Source>, budget_bytes: usize) -> Self {
+        Self {
+            source,
+            cache: Cache::new(budget_bytes),
+            making: Default::default(),
+        }
+    }
+
+    /// These bands of a part. Making any counts for this share of the progress.
+    pub async fn bands(
+        &self,
+        task: &mut Task,
+        index: &Index,
+        part: &Part,
+        bands: &[usize],
+        (progress, share): (Arc<Progress>, f64),
+    ) -> Result<Vec<Arc<Band>>, Failure> {
+        let table = task.part().clone();
+        let name = |&band: &usize| {
+            (
+                table.schema.table.as_str().into(),
+                index.segments[part.segment].salt,
+                part.number,
+                band,
+            )
+        };
+        let held = || {
+            bands
+                .iter()
+                .map(|band| self.cache.get(&name(band)))
+                .collect::<Vec<_>>()
+        };
+        if let Some(all) = held().into_iter().collect() {
+            return Ok(all);
+        }
+        let (_alone, mut found) = (self.making.lock().await, held());
+        let lacking: Vec<_> = bands
+            .iter()
+            .zip(&found)
+            .filter(|(_, held)| held.is_none())
+            .map(|(&band, _)| band)
+            .collect();
+        if !lacking.is_empty() {
+            let live: Vec<_> = table
+                .schema
+                .indexes
+                .iter()
+                .flat_map(|index| &index.segments)
+                .map(|segment| segment.salt)
+                .collect();
+            self.cache
+                .forget(|(name, salt, ..)| **name == table.schema.table && !live.contains(salt));
+            let gathered = self
+                .gather(task, &table, index, part, Gathered::new(lacking.clone()))
+                .await?;
+            let made = task
+                .compute(move || Ok(gathered.interpolate(&progress, share)?))
+                .await?;
+            for ((place, number), band) in found
+                .iter_mut()
+                .filter(|held| held.is_none())
+                .zip(&lacking)
+                .zip(made)
+            {
+                let bytes = band.bytes();
+                *place = Some(self.cache.keep(name(number), band.into(), bytes));
+            }
+            tracing::info!(query = %task.id(), table = table.schema.table, bands = lacking.len(), "bands made");
+        }
+        Ok(found.into_iter().flatten().collect())
+    }
+
+    /// Reads the runs of pages that hold a part's keys, which lie in the order of their hashes.
+    async fn gather(
+        &self,
+        task: &mut Task,
+        table: &TablePart,
+        index: &Index,
+        part: &Part,
+        gathered: Gathered,
+    ) -> Result<Gathered, Failure> {
+        let segment = &index.segments[part.segment];
+        let directory = Directory::read(
+            segment,
+            &self.source.index_file(table, segment.salt, None).await?,
+        )
+        .map_err(Failure::internal)?;
+        let mut state = (Stream::new(segment, gathered.reach()), gathered, None);
+        for run in
+            directory.page_of(*part.hashes.start()) as usize / DEGREE..Shape::of(segment).runs()
+        {
+            let tiles = units::tiles(&*self.source, table, segment, run).await?;
+            let (schema, key, salt, hashes) = (
+                table.schema.clone(),
+                index.key,
+                segment.salt,
+                part.hashes.clone(),
+            );
+            let read = move || {
+                let (stream, gathered, latest) = &mut state;
+                let each = |bytes: &[u8]| {
+                    let name = record::name(&schema, key, Group::take(&mut &*bytes)?.records[0]);
+                    let hash = name
+                        .map(|name| pages::hash(&salt, &name))
+                        .filter(|&hash| Some(hash) > *latest);
+                    let hash = *latest.insert(hash.ok_or(hushql_lookup::Error::Damaged("page"))?);
+                    if hashes.contains(&hash) {
+                        gathered.push(hash, bytes);
+                    }
+                    Ok(())
+                };
+                stream.run(run, &tiles, each).map_err(Failure::internal)?;
+                Ok(state)
+            };
+            state = task.compute(read).await?;
+            if state.2 > Some(*part.hashes.end()) {
+                break;
+            }
+        }
+        Ok(state.1)
+    }
+}
