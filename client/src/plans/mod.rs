@@ -13,8 +13,9 @@ use std::sync::Arc;
 use hushql_common::codec::Version;
 use hushql_common::filter::MAX_CONSTANTS;
 
+pub use chosen::Asking;
 use chosen::Choice;
-pub(crate) use chosen::{Asking, Chosen};
+pub(crate) use chosen::Chosen;
 use keyed::Keyed;
 
 use crate::sql::Bound;
@@ -94,7 +95,7 @@ pub(crate) fn choose(
 fn by_scan(bound: &Arc<Bound>, options: &Options) -> Result<Choice, Error> {
     bound.schema().check_unsealed().map_err(Error::Refused)?;
     let scanned = bound.scanned.clone().map_err(Error::sql)?;
-    match bound.sums() {
+    match &bound.sums {
         Some(_) if options.early_abort || options.reveal_count => Err(Error::Refused(
             "`early_abort` and `reveal_count` serve rows and COUNT(*), not other aggregates".into(),
         )),

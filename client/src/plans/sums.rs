@@ -20,7 +20,6 @@ use crate::{Answer, Error, Explanation, Plan};
 struct Planned {
     bound: Arc<Bound>,
     scanned: Scanned,
-    sums: Sums,
     plan: SumsPlan,
 }
 
@@ -30,7 +29,7 @@ struct Summing {
     most_bytes: usize,
 }
 
-pub(super) fn choice(bound: &Arc<Bound>, scanned: Scanned, sums: Sums) -> Result<Choice, Error> {
+pub(super) fn choice(bound: &Arc<Bound>, scanned: Scanned, sums: &Sums) -> Result<Choice, Error> {
     let schema = bound.schema();
     let plan = sums::plan(
         schema,
@@ -49,7 +48,6 @@ pub(super) fn choice(bound: &Arc<Bound>, scanned: Scanned, sums: Sums) -> Result
         Box::new(Planned {
             bound: bound.clone(),
             scanned,
-            sums,
             plan,
         }),
         explanation,
@@ -93,9 +91,7 @@ impl Rounds for Summing {
 impl Asking for Summing {
     /// The reply has a census and its sums for each grouping, task after task.
     fn read(self: Box<Self>, Reply { step, stats }: Reply) -> Result<Answer, Error> {
-        let Planned {
-            bound, sums, plan, ..
-        } = &self.planned;
+        let Planned { bound, plan, .. } = &self.planned;
         let (schema, mut rest) = (bound.schema(), &step.ciphertexts[..]);
         let (mut found, mut rows) = (Vec::new(), vec![0; plan.groupings.len()]);
         for (at, grouping) in plan.groupings.iter().enumerate().cycle() {
@@ -125,11 +121,6 @@ impl Asking for Summing {
         if rows.iter().any(|&rows| rows != schema.rows) {
             return Err(Error::damaged("its groups do not cover the table"));
         }
-        Ok(Answer::new(
-            bound,
-            bound.of_sums(sums, &found),
-            Plan::Scan,
-            stats,
-        ))
+        Ok(Answer::new(bound, bound.of_sums(&found), Plan::Scan, stats))
     }
 }

@@ -15,6 +15,17 @@ pub(super) struct Groups {
     pub fields: Vec<usize>,
 }
 
+impl Groups {
+    /// Whether the number of rows is all that they need.
+    pub fn is_count(&self) -> bool {
+        self.keys.is_empty()
+            && self
+                .aggregates
+                .iter()
+                .all(|aggregate| aggregate.argument.is_none())
+    }
+}
+
 /// The groups so far, in ascending order.
 pub(super) struct Tally<'a> {
     groups: &'a Groups,

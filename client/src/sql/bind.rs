@@ -28,6 +28,8 @@ use crate::Options;
 pub struct Bound {
     /// What a scan is asked, or why none can answer. Aggregates ask it for a count.
     pub scanned: Result<Scanned, SqlError>,
+    /// What that scan sums, if the statement needs more than a count and less than rows.
+    pub sums: Option<Sums>,
     /// The server's columns that the statement names: ascending, and at least one.
     pub columns: Vec<usize>,
     /// For a `LIMIT` with nothing to hide: the rows that it keeps.
@@ -118,6 +120,13 @@ impl Statement {
                 max_rows,
             }
         };
+        let mut sums = groups
+            .as_ref()
+            .filter(|groups| join.is_none() && !groups.is_count())
+            .map(|groups| Sums::new(schema, groups));
+        if let Some(sums) = &mut sums {
+            asked = sums.take_conditions(asked, &tables)?;
+        }
         let split = scanned::split(
             &asked,
             &tables,
@@ -141,6 +150,7 @@ impl Statement {
                 first,
                 count: (schema.rows - first).min(self.window.limit as u64),
             }),
+            sums,
             columns,
             tables,
             test,
@@ -186,22 +196,7 @@ impl Bound {
 
     /// Whether the number of matching rows is all that it needs.
     pub fn is_count(&self) -> bool {
-        self.join.is_none()
-            && self.groups.as_ref().is_some_and(|groups| {
-                groups.keys.is_empty()
-                    && groups
-                        .aggregates
-                        .iter()
-                        .all(|aggregate| aggregate.argument.is_none())
-            })
-    }
-
-    /// What a scan must sum, if it needs more than a count and less than rows.
-    pub fn sums(&self) -> Option<Sums> {
-        self.groups
-            .as_ref()
-            .filter(|_| self.join.is_none() && !self.is_count())
-            .map(|groups| Sums::new(self.schema(), groups))
+        self.join.is_none() && self.groups.as_ref().is_some_and(Groups::is_count)
     }
 
     /// The keys whose rows are all that it needs of the server, and whether it needs all of those.
@@ -283,7 +278,10 @@ impl Bound {
     }
 
     /// The same, from groups that have matches, each with the number of its grouping.
-    pub fn of_sums(&self, sums: &Sums, found: &[(usize, GroupSums)]) -> Vec<Vec<String>> {
+    pub fn of_sums(&self, found: &[(usize, GroupSums)]) -> Vec<Vec<String>> {
+        let Some(sums) = &self.sums else {
+            return Vec::new();
+        };
         self.of_tally(|tally, groups| {
             found.iter().for_each(|(grouping, found)| {
                 sums.add(tally, &self.tables, groups, *grouping, found)

@@ -1,16 +1,21 @@
 //! Aggregates as a scan computes them: sums of products of columns, over groupings of the rows.
 //!
 //! An expression is multiplied out, so that its literals are coefficients which the client applies.
-//! What is no such sum (`MIN`, `MAX`, `DISTINCT`, a quotient) adds its columns to a grouping.
+//! What is no such sum (`MIN`, `MAX`, `DISTINCT`, a quotient) adds its columns to a grouping. So does a
+//! condition on a column of a short range, such as dates: the client then applies it to the groups.
 
 use std::collections::BTreeMap;
 
 use hushql_circuit::sums::{self, GroupSums};
 use hushql_common::schema::{Kind, Schema};
 use hushql_common::sums::{Grouping, MAX_MEASURES, Measure};
+use hushql_lattice::params::SLOTS;
 
 use super::aggregate::{Groups, Tally};
+use super::error::SqlError;
 use super::exact::Exact;
+use super::predicate::Predicate;
+use super::row_test::RowTest;
 use super::tables::{Row, Tables};
 use super::term::{Aggregate, Function, Operator, Term, number};
 use super::value::Value;
@@ -24,6 +29,8 @@ pub struct Sums {
     pub groupings: Vec<Grouping>,
     /// For each aggregate.
     ways: Vec<Way>,
+    /// The conditions that the client applies.
+    test: RowTest,
 }
 
 enum Way {
@@ -91,7 +98,54 @@ impl Sums {
             })
             .collect();
         groupings[0].measures = measures;
-        Self { groupings, ways }
+        Self {
+            groupings,
+            ways,
+            test: RowTest::All(Vec::new()),
+        }
+    }
+
+    /// Takes over the required conditions that cost less as a grouping, and returns the others. Up to a
+    /// block's worth of groups cost little, and a range's circuit is several times a dictionary's.
+    pub(super) fn take_conditions(
+        &mut self,
+        predicate: Predicate<usize>,
+        tables: &Tables,
+    ) -> Result<Predicate<usize>, SqlError> {
+        let schema = &tables.server;
+        let is_taken = |part: &Predicate<usize>| {
+            let Some(column) = part
+                .sole_leaf()
+                .filter(|&column| schema.rows > SLOTS as u64 && schema.values(column).is_empty())
+            else {
+                return false;
+            };
+            let with_column = |grouping: &Grouping| {
+                columns(
+                    &grouping
+                        .columns
+                        .iter()
+                        .chain([&column])
+                        .map(|&column| Term::Leaf(column))
+                        .collect::<Vec<_>>(),
+                )
+            };
+            let sets: Vec<_> = self.groupings.iter().map(with_column).collect();
+            let fits = sets
+                .iter()
+                .all(|set| sums::most_groups(schema, set) <= SLOTS as u64);
+            if fits {
+                self.groupings
+                    .iter_mut()
+                    .zip(sets)
+                    .for_each(|(grouping, set)| grouping.columns = set);
+            }
+            fits
+        };
+        let (taken, rest): (Vec<_>, Vec<_>) =
+            predicate.into_required().into_iter().partition(is_taken);
+        self.test = RowTest::new(&Predicate::All(taken), tables, &mut Vec::new())?;
+        Ok(Predicate::joined(true, rest))
     }
 
     /// Takes in what one task found in one group of a grouping.
@@ -114,6 +168,9 @@ impl Sums {
             server: &cells,
             own: &[],
         };
+        if !self.test.holds(&row) {
+            return;
+        }
         for ((running, aggregate), way) in tally
             .group(&row)
             .iter_mut()

@@ -77,6 +77,17 @@ impl<Leaf> Predicate<Leaf> {
     }
 }
 
+impl Predicate<usize> {
+    /// The field that it tests, if it tests one alone.
+    pub(super) fn sole_leaf(&self) -> Option<usize> {
+        let leaves = self.leaves();
+        leaves
+            .first()
+            .map(|&&field| field)
+            .filter(|field| leaves.iter().all(|&other| other == field))
+    }
+}
+
 /// The term in a condition, and the function that it is inside.
 struct Subject {
     term: Term<Named>,

@@ -62,14 +62,14 @@ pub(super) fn split(
     let (mut done, mut listed_columns, mut tried) = (Vec::<Split>::new(), Vec::new(), Vec::new());
     for part in parts {
         // All the parts that are on one column can share one test of its dictionary.
-        let column = sole_column(part);
+        let column = part.sole_leaf();
         if column.is_some() && !tried.contains(&column) {
             tried.push(column);
             let together = Predicate::joined(
                 all,
                 parts
                     .iter()
-                    .filter(|other| sole_column(other) == column)
+                    .filter(|other| other.sole_leaf() == column)
                     .cloned(),
             );
             if let Some(listed) = listed(&together, tables, dictionaries)? {
@@ -127,14 +127,6 @@ fn widen((filter, constants): &mut Split, (other, others): &Split, all: bool) ->
     true
 }
 
-fn sole_column(predicate: &Predicate<usize>) -> Option<usize> {
-    let leaves = predicate.leaves();
-    leaves
-        .first()
-        .map(|&&column| column)
-        .filter(|column| leaves.iter().all(|&other| other == column))
-}
-
 /// The predicate as a test of one column's dictionary, if it can and should be.
 fn listed(
     predicate: &Predicate<usize>,
@@ -142,7 +134,8 @@ fn listed(
     dictionaries: Dictionaries,
 ) -> Result<Option<Split>, SqlError> {
     let schema = &tables.server;
-    let Some(column) = sole_column(predicate)
+    let Some(column) = predicate
+        .sole_leaf()
         .filter(|&column| dictionaries != Dictionaries::Never && !schema.values(column).is_empty())
     else {
         return Ok(None);

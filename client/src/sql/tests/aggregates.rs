@@ -19,7 +19,7 @@ fn by_sums(
     damage: impl Fn(&mut [Vec<u32>]),
 ) -> Result<Vec<Vec<String>>, Error> {
     let (schema, bound) = (&table.schema, bound(sql, table, &Options::default()));
-    let Some(wanted) = bound.sums() else {
+    let Some(wanted) = &bound.sums else {
         return Ok(by_rows(table, &bound));
     };
     let plan = sums::plan(
@@ -66,7 +66,7 @@ fn by_sums(
             );
         }
     }
-    Ok(bound.of_sums(&wanted, &found))
+    Ok(bound.of_sums(&found))
 }
 
 fn table(rows: usize, row: impl Fn(usize) -> [String; 2]) -> Table {
@@ -165,7 +165,7 @@ fn the_server_is_asked_the_same_whatever_the_literals_are() {
             &table,
             &Options::default(),
         )
-        .sums()
+        .sums
         .unwrap()
         .groupings
     };
@@ -173,4 +173,36 @@ fn the_server_is_asked_the_same_whatever_the_literals_are() {
         groupings("x * (1 - k) + 7"),
         groupings("x * (0 + k) - 0.25")
     );
+}
+
+#[test]
+fn a_condition_on_a_short_range_becomes_a_grouping_that_the_client_tests() {
+    let table = table(20_000, |n| {
+        [
+            (n % 1000).to_string(),
+            if n % 7 == 0 {
+                String::new()
+            } else {
+                n.to_string()
+            },
+        ]
+    });
+    for (filter, seen) in [
+        ("k >= 10 AND k * 2 < 500", "TRUE"),
+        ("x > 9000 AND (k < 5 OR k = 999)", "x >= ?"),
+        ("k > 5000", "TRUE"),
+        ("k < 5 OR x = 1", "k < ? OR x = ?"),
+    ] {
+        let sql = format!("SELECT COUNT(*), COUNT(x), SUM(x), MAX(k) FROM t WHERE {filter}");
+        let bound = bound(&sql, &table, &Options::default());
+        assert_eq!(
+            crate::explanation::shape(&bound.scan().question.filter, &table.schema),
+            seen
+        );
+        assert_eq!(
+            by_sums(&table, &sql, 2, |_| ()).unwrap(),
+            by_rows(&table, &bound),
+            "{filter}"
+        );
+    }
 }
