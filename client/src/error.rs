@@ -62,6 +62,22 @@ pub enum Error {
 
 // Not `From` impls, which would put the internal crates' types in the public interface.
 impl Error {
+    /// The variant in a word, for bindings.
+    #[doc(hidden)]
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Sql(_) => "sql",
+            Self::Refused(_) => "refused",
+            Self::Overflow { .. } => "overflow",
+            Self::KeyFile { .. } | Self::NoHome | Self::Encryption(_) => "keys",
+            Self::Transport(_) => "connection",
+            Self::Server(_) => "server",
+            Self::Damaged(_) => "damaged",
+            Self::Busy(_) => "busy",
+            Self::TimedOut => "timeout",
+        }
+    }
+
     pub(crate) fn sql(cause: impl ToString) -> Self {
         Self::Sql(cause.to_string())
     }

@@ -17,9 +17,10 @@ mod status;
 mod stores;
 mod tables;
 
+use std::io::Write;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 #[derive(Parser)]
 #[command(version, about, after_help = error::HELP)]
@@ -66,6 +67,8 @@ enum Command {
     Classic(classic::ClassicArgs),
     /// Measure what a query costs on this machine
     Bench(bench::BenchArgs),
+    /// Print a shell's script for completing hushql's commands and flags
+    Completions { shell: clap_complete::Shell },
 }
 
 fn main() -> ExitCode {
@@ -93,6 +96,12 @@ fn main() -> ExitCode {
         Command::Status(args) => status::status(args),
         Command::Health(args) => status::health(args),
         Command::Classic(args) => classic::run(args),
+        Command::Completions { shell } => {
+            // It would panic on a closed pipe.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "hushql", &mut script);
+            console::print(|out| out.write_all(&script))
+        }
         Command::Bench(args) => Ok(bench::run(args)?),
     });
     outcome.map_or_else(

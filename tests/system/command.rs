@@ -182,3 +182,21 @@ fn a_server_that_never_speaks_ends_at_the_timeout() {
     );
     assert!(err.contains("within the --timeout"), "{err}");
 }
+
+#[test]
+fn bash_completes_a_flag() {
+    let (script, _) = finish(hushql().args(["completions", "bash"]), 0);
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("script"), script).unwrap();
+    let typing = "source script; COMP_WORDS=(hushql load --sea); COMP_CWORD=2; _hushql hushql --sea load; echo ${COMPREPLY[*]}";
+    assert_eq!(
+        finish(
+            Command::new("bash")
+                .current_dir(&folder)
+                .args(["-c", typing]),
+            0
+        )
+        .0,
+        "--sealed --seal-key\n"
+    );
+}

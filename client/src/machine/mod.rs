@@ -14,5 +14,6 @@ pub use running::{Reply, Rounds, Running};
 pub use turn::{Machine, Next};
 
 pub use crate::keys::{FreshKeys, QueryKeys};
+pub use crate::plans::Asking;
 pub use crate::prepared::{Parsed, Prepared};
 pub use crate::sql::{ColumnType, Reading};

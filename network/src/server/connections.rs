@@ -13,7 +13,7 @@ use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto::Builder;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::{Notify, Semaphore, watch};
+use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore, watch};
 use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 use tonic::Status;
@@ -51,6 +51,12 @@ pub(super) struct Connections {
     pub busy: watch::Sender<()>,
 }
 
+/// One connection. Every request carries it, so that a WebSocket keeps its seat.
+pub(super) struct Connected {
+    connections: Arc<Connections>,
+    _seat: OwnedSemaphorePermit,
+}
+
 impl Connections {
     pub async fn accept(self: Arc<Self>, socket: TcpListener) {
         loop {
@@ -61,8 +67,7 @@ impl Connections {
                 (Ok((stream, _)), Ok(seat)) => {
                     let this = self.clone();
                     tokio::spawn(async move {
-                        this.secure(stream).await;
-                        drop(seat);
+                        this.secure(stream, seat).await;
                     });
                 }
                 (Ok((_, peer)), Err(_)) => tracing::debug!(%peer, "too many connections"),
@@ -74,21 +79,31 @@ impl Connections {
         }
     }
 
-    async fn secure(self: Arc<Self>, stream: TcpStream) {
+    async fn secure(self: Arc<Self>, stream: TcpStream, seat: OwnedSemaphorePermit) {
         let _ = stream.set_nodelay(true);
         match &self.tls {
-            None => self.serve(stream).await,
+            None => self.serve(stream, seat).await,
             Some(tls) => {
                 if let Ok(Ok(stream)) = timeout(self.stall, tls.get().accept(stream)).await {
-                    self.serve(stream).await;
+                    self.serve(stream, seat).await;
                 }
             }
         }
     }
 
-    async fn serve(self: Arc<Self>, stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static) {
+    async fn serve(
+        self: Arc<Self>,
+        stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+        seat: OwnedSemaphorePermit,
+    ) {
         let called = Arc::new(Notify::new());
-        let (this, caller) = (self.clone(), called.clone());
+        let (this, caller) = (
+            Arc::new(Connected {
+                connections: self.clone(),
+                _seat: seat,
+            }),
+            called.clone(),
+        );
         let service = service_fn(move |request| {
             caller.notify_one();
             this.clone().call(request)
@@ -121,14 +136,23 @@ impl Connections {
         connection.as_mut().graceful_shutdown();
         let _ = connection.await;
     }
+}
 
-    async fn call(
-        self: Arc<Self>,
-        request: Request<Incoming>,
-    ) -> Result<Response<Paced>, Infallible> {
-        let (inbound, largest, mut held) = (self.inbound.clone(), self.largest_message, Vec::new());
-        let copies = self.copies;
-        let admit = move |bytes: usize| {
+impl Connected {
+    /// How long its peer may leave a response unread.
+    pub fn stall(&self) -> Duration {
+        self.connections.stall
+    }
+
+    /// For one call: sets memory aside for each message, by its declared length.
+    pub fn admitter(&self) -> impl FnMut(usize) -> Result<(), Status> + use<> {
+        let (inbound, largest, mut held) = (
+            self.connections.inbound.clone(),
+            self.connections.largest_message,
+            Vec::new(),
+        );
+        let copies = self.connections.copies;
+        move |bytes: usize| {
             // One over the size limit is refused as that.
             if (SMALL_BYTES..=largest).contains(&bytes) {
                 held.drain(..held.len().saturating_sub(1));
@@ -142,9 +166,16 @@ impl Connections {
                 })?);
             }
             Ok(())
-        };
-        let request = request.map(|body| Bounded::checked(Body::new(body), admit));
-        let response = self.router.clone().oneshot(request).await?;
-        Ok(response.map(|body| Paced::new(Body::new(body), self.stall)))
+        }
+    }
+
+    async fn call(
+        self: Arc<Self>,
+        request: Request<Incoming>,
+    ) -> Result<Response<Paced>, Infallible> {
+        let mut request = request.map(|body| Bounded::checked(Body::new(body), self.admitter()));
+        request.extensions_mut().insert(self.clone());
+        let response = self.connections.router.clone().oneshot(request).await?;
+        Ok(response.map(|body| Paced::new(Body::new(body), self.stall())))
     }
 }

@@ -14,6 +14,7 @@ use tonic::{Request, Response, Status, Streaming};
 use super::gate::{Gate, Replies};
 use super::guard::Guard;
 use super::reload::Reloaded;
+use super::web;
 use crate::proto::coordinator_server::{Coordinator, CoordinatorServer, SERVICE_NAME};
 use crate::proto::{Frame, StatusReply, StatusRequest, TableStatus};
 use crate::{Discovery, Error, Listener, Metrics, Settings, frames};
@@ -29,12 +30,13 @@ pub trait Tables: Send + Sync {
 
 /// Hands each client's stream to a coordinator actor.
 pub struct CoordinatorService {
-    open: Box<dyn Fn(Link<Bytes, Bytes>, Caller) + Send + Sync>,
-    tables: Arc<dyn Tables>,
+    pub(super) open: Box<dyn Fn(Link<Bytes, Bytes>, Caller) + Send + Sync>,
+    pub(super) tables: Arc<dyn Tables>,
     discovery: Arc<Discovery>,
-    guard: Reloaded<Guard>,
-    max_request_bytes: usize,
-    gate: Gate,
+    pub(super) guard: Reloaded<Guard>,
+    pub(super) max_request_bytes: usize,
+    pub(super) gate: Gate,
+    origins: web::Origins,
 }
 
 impl CoordinatorService {
@@ -60,6 +62,7 @@ impl CoordinatorService {
             guard: Reloaded::new(&[&settings.token_file], guard)?,
             max_request_bytes: settings.max_request_bytes(),
             gate: listener.gate(),
+            origins: web::Origins::parse(&settings.web_origin)?,
         })
     }
 
@@ -73,7 +76,10 @@ impl CoordinatorService {
         let this = Arc::new(self);
         let service = CoordinatorServer::from_arc(this.clone())
             .max_decoding_message_size(this.max_request_bytes);
-        let guard = this.guard.clone();
+        let (guard, door) = (
+            this.guard.clone(),
+            web::router(this.clone(), this.origins.clone(), metrics.clone()),
+        );
         // An interceptor runs before any of the body is read.
         let guarded = InterceptedService::new(service, move |mut request: Request<()>| {
             let checked = guard.get().check(request.metadata(), "client", "server");
@@ -83,8 +89,9 @@ impl CoordinatorService {
             Ok(request)
         });
         let problem = || this.tables.problem().or(this.discovery.problem());
+        let routes = Routes::new(guarded).into_axum_router().merge(door);
         listener
-            .serve(Routes::new(guarded), SERVICE_NAME, problem, stops)
+            .serve(routes.into(), SERVICE_NAME, problem, stops)
             .await
     }
 }

@@ -15,6 +15,7 @@ mod reload;
 mod remote_worker;
 mod settings;
 mod tls;
+mod web;
 mod worker;
 
 pub use coordinator::{CoordinatorService, Tables};

@@ -48,6 +48,7 @@ pub struct Settings {
     pub worker_token: String,
     pub worker_token_file: String,
     pub allow_insecure: bool,
+    pub web_origin: String,
     pub seal_key: String,
     pub sealed_keys_per_day: u64,
     pub max_request_mib: usize,

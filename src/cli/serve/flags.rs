@@ -78,6 +78,11 @@ pub struct FrontFlags {
     #[arg(long, value_name = "FILE")]
     token_file: Option<String>,
 
+    /// Serve browsers whose page is at this origin, such as https://example.org; may be repeated
+    #[arg(long, value_name = "ORIGIN")]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    web_origin: Vec<String>,
+
     /// The key file that the sealed tables were loaded with
     #[arg(long, value_name = "FILE")]
     seal_key: Option<String>,
@@ -161,6 +166,13 @@ pub fn pairs(fields: impl Serialize) -> Result<Vec<(String, String)>, CommandErr
     let pair = |(key, value)| match value {
         Value::Null => None,
         Value::String(text) => Some((key, text)),
+        Value::Array(list) => Some((
+            key,
+            list.iter()
+                .filter_map(Value::as_str)
+                .collect::<Vec<_>>()
+                .join(","),
+        )),
         other => Some((key, other.to_string())),
     };
     Ok(fields.into_iter().filter_map(pair).collect())

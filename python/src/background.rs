@@ -1,0 +1,111 @@
+//! Runs work on a thread of its own, so that the GIL is free and Ctrl-C is seen.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Arc, Mutex};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use hushql::{Bytes, Conversation, Transport, TransportError};
+use pyo3::prelude::*;
+
+use crate::failure;
+
+/// How long a signal may wait to be seen.
+const TICK: Duration = Duration::from_millis(50);
+
+/// What work knows of its caller.
+pub struct Job {
+    events: mpsc::Sender<(&'static str, f64)>,
+    cancelled: Arc<AtomicBool>,
+}
+
+impl Job {
+    /// It never waits, so a slow callback cannot change when the client speaks.
+    pub fn report(&self, stage: &'static str, fraction: f64) {
+        let _ = self.events.send((stage, fraction));
+    }
+}
+
+/// An exception from a signal or from `progress` ends the wait at once, and the work at its next frame.
+pub fn run<T: Send + 'static>(
+    py: Python,
+    progress: Option<Py<PyAny>>,
+    work: impl FnOnce(&Job) -> PyResult<T> + Send + 'static,
+) -> PyResult<T> {
+    let ((events, reported), cancelled) = (mpsc::channel(), Arc::<AtomicBool>::default());
+    let (job, reported) = (
+        Job {
+            events,
+            cancelled: cancelled.clone(),
+        },
+        Mutex::new(reported),
+    );
+    // The stack is as large as a main thread's, for the SQL parser.
+    let working = thread::Builder::new()
+        .name("hushql-query".into())
+        .stack_size(8 << 20)
+        .spawn(move || work(&job))?;
+    loop {
+        let called = match (
+            py.detach(|| {
+                reported
+                    .lock()
+                    .map_or(Err(RecvTimeoutError::Disconnected), |reported| {
+                        reported.recv_timeout(TICK)
+                    })
+            }),
+            &progress,
+        ) {
+            (Err(RecvTimeoutError::Disconnected), _) => break,
+            (Ok(event), Some(progress)) => progress.call1(py, event).map(drop),
+            _ => Ok(()),
+        };
+        called
+            .and_then(|()| py.check_signals())
+            .inspect_err(|_| cancelled.store(true, Ordering::Relaxed))?;
+    }
+    py.detach(|| working.join()).unwrap_or_else(|_| {
+        Err(failure(
+            "internal",
+            "the query's thread panicked, which is a bug",
+        ))
+    })
+}
+
+/// A transport, or a conversation on it, that fails once its job is cancelled. Dropping it then stops the server's work.
+pub struct Cancellable<T>(T, Arc<AtomicBool>);
+
+impl<T> Cancellable<T> {
+    pub fn new(inner: T, job: &Job) -> Self {
+        Self(inner, job.cancelled.clone())
+    }
+
+    fn check(&self) -> Result<(), TransportError> {
+        if self.1.load(Ordering::Relaxed) {
+            Err("the query was cancelled".into())
+        } else {
+            Ok(())
+        }
+    }
+}
+
+impl Transport for Cancellable<Arc<dyn Transport>> {
+    fn open(&self) -> Result<Box<dyn Conversation>, TransportError> {
+        Ok(Box::new(Cancellable(self.0.open()?, self.1.clone())))
+    }
+}
+
+impl Conversation for Cancellable<Box<dyn Conversation>> {
+    fn send(&mut self, frame: Bytes) -> Result<(), TransportError> {
+        self.check().and_then(|()| self.0.send(frame))
+    }
+
+    fn receive(&mut self) -> Result<Bytes, TransportError> {
+        self.check().and_then(|()| self.0.receive())
+    }
+
+    fn expect(&mut self, bytes: usize, deadline: Option<Instant>) {
+        self.0.expect(bytes, deadline);
+    }
+}
