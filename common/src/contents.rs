@@ -86,6 +86,13 @@ pub enum Edge {
     End,
 }
 
+impl Contents {
+    /// What its dictionary takes in a message.
+    pub(crate) fn dictionary_bytes(&self) -> usize {
+        self.values.iter().map(|value| value.len() + 8).sum()
+    }
+}
+
 impl Form {
     /// How an equality sees the cells when no function says otherwise.
     pub fn case(self) -> Case {

@@ -156,17 +156,7 @@ impl Schema {
         let mut sizes: Vec<_> = self
             .columns
             .iter_mut()
-            .map(|column| {
-                (
-                    column
-                        .contents
-                        .values
-                        .iter()
-                        .map(|value| value.len() + 8)
-                        .sum::<usize>(),
-                    column,
-                )
-            })
+            .map(|column| (column.contents.dictionary_bytes(), column))
             .collect();
         sizes.sort_by_key(|&(bytes, _)| bytes);
         let mut total = 0;
@@ -341,7 +331,8 @@ impl Schema {
         if self.indexes.len() > MAX_INDEXES || !self.indexes.iter().all(is_possible) {
             return Err(SchemaError::Indexes);
         }
-        let mut names = HashSet::new();
+        // The time that a client takes over a dictionary could otherwise be made to show its pattern.
+        let (mut names, mut dictionaries) = (HashSet::new(), 0);
         for Column {
             name,
             widest,
@@ -354,7 +345,9 @@ impl Schema {
             if !names.insert(normalise(name)) {
                 return Err(SchemaError::RepeatedName(name.clone()));
             }
+            dictionaries += contents.dictionary_bytes();
             if *widest > self.longest_row
+                || dictionaries > DICTIONARY_BYTES
                 || contents.values.len() > MAX_VALUES
                 || kind.bounds().is_some_and(|(_, span)| span >= ORDINAL_LIMIT)
                 || (contents.form.extent())

@@ -188,7 +188,7 @@ fn bash_completes_a_flag() {
     let (script, _) = finish(hushql().args(["completions", "bash"]), 0);
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("script"), script).unwrap();
-    let typing = "source script; COMP_WORDS=(hushql load --sea); COMP_CWORD=2; _hushql hushql --sea load; echo ${COMPREPLY[*]}";
+    let typing = "source ./script; COMP_WORDS=(hushql load --sea); COMP_CWORD=2; _hushql hushql --sea load; echo ${COMPREPLY[*]}";
     assert_eq!(
         finish(
             Command::new("bash")

@@ -21,6 +21,7 @@ const RUNS: usize = 3;
 struct Case {
     name: &'static str,
     sql: String,
+    runs: usize,
     /// The lines of its answer.
     expected: Vec<String>,
 }
@@ -88,7 +89,7 @@ pub fn run(rows: usize, peer: Option<&Path>) -> Result<Figures> {
 }
 
 fn measure((cluster, site): &(Cluster, Site), case: &Case) -> Result<f64> {
-    cluster.median(RUNS, || {
+    cluster.median(case.runs, || {
         let (out, _) = site.run(&["query", "--server", &cluster.url, &case.sql])?;
         if !out.lines().skip(1).eq(&case.expected) {
             return Err(format!("the benchmark's {} gave a wrong answer", case.name).into());
@@ -124,6 +125,7 @@ fn line(item: &LineItem) -> String {
 fn counts(items: &[LineItem]) -> [Case; 4] {
     let count = |name, filter: &str, rows: usize| Case {
         name,
+        runs: RUNS,
         sql: format!("SELECT COUNT(*) FROM lineitem WHERE {filter}"),
         expected: vec![rows.to_string()],
     };
@@ -145,13 +147,18 @@ fn counts(items: &[LineItem]) -> [Case; 4] {
                 .filter(|item| modes.contains(&item.l_shipmode))
                 .count(),
         ),
-        count(
-            "list of 16 texts",
-            &format!("l_id IN ('{}')", ids.join("', '")),
-            ids.len(),
-        ),
+        // It is long enough to even the noise out by itself.
+        Case {
+            runs: 1,
+            ..count(
+                "list of 16 texts",
+                &format!("l_id IN ('{}')", ids.join("', '")),
+                ids.len(),
+            )
+        },
         Case {
             name: "text equality",
+            runs: RUNS,
             sql: format!("SELECT * FROM lineitem WHERE l_id = '{}'", ids[0]),
             expected: vec![line(&items[0])],
         },
@@ -172,6 +179,7 @@ fn query_6(items: &[LineItem]) -> Case {
         .sum();
     Case {
         name: "query 6",
+        runs: RUNS,
         sql: format!("SELECT SUM(l_extendedprice * l_discount) FROM lineitem WHERE {FILTER_6}"),
         expected: vec![decimal(revenue, 4)],
     }
@@ -217,6 +225,7 @@ fn query_1(items: &[LineItem]) -> Case {
     };
     Case {
         name: "query 1",
+        runs: RUNS,
         sql: QUERY_1.into(),
         expected: groups.into_iter().map(line).collect(),
     }
