@@ -53,7 +53,7 @@ pub struct Rank {
 
 impl Kind {
     /// The key of a normalised constant in SQL's spelling, or `None` if no cell of such a column
-    /// can equal it. Unlike [`Schema::key`], it knows nothing of the NULL marker.
+    /// can equal it. Unlike [`Schema::key`](super::Schema::key), it knows nothing of the NULL marker.
     pub fn key(self, text: Cow<'_, str>) -> Option<Key<'_>> {
         match self {
             Self::Text => Some(Key::Text(text)),
