@@ -152,6 +152,23 @@ def test_the_same_tls_and_limits_hold(page, secure_url, folder, origin):
         assert ask(page, url, "SELECT visits FROM secrets WHERE lower(name) = ?", ["bo"])[0] == "busy"
 
 
+def test_a_refusal_reaches_a_page_that_is_still_sending(page, folder, origin):
+    with support.cluster(folder, "--web-origin", origin, "--max-request-mib", 1) as (url, _):
+        heard, code = page.script(f"""
+            const token = "token.{TOKEN.encode().hex()}";
+            const core = await import("./core.js");
+            await core.default();
+            const socket = new WebSocket("ws{url[4:]}/web/converse", ["hushql." + core.protocolVersion(), token]);
+            socket.binaryType = "arraybuffer";
+            let heard = "";
+            socket.onmessage = ({{ data }}) => (heard += new TextDecoder().decode(data));
+            socket.onopen = () => {{
+                for (let piece = 0; piece < 1000; piece++) socket.send(new Uint8Array(1 << 16).fill(1));
+            }};
+            return new Promise((resolve) => (socket.onclose = ({{ code }}) => resolve([heard, code])));""")
+    assert "size limit" in heard and code == 1000
+
+
 def ask(page, url, sql, parameters=(), **options):
     return page.script(f"""
         const db = await (await import("./hushql.js")).connect("{url}", {{ token: "{TOKEN}" }});

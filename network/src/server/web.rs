@@ -23,6 +23,7 @@ use futures::{SinkExt, StreamExt};
 use hushql_actor::{Link, Outbox};
 use hushql_common::wire::Failure;
 use hushql_coordinator::Caller;
+use tokio::sync::Mutex;
 use tokio::time::timeout;
 use tonic::Status;
 use tonic::metadata::MetadataMap;
@@ -147,6 +148,7 @@ async fn serve(
     caller: Result<Caller, Status>,
 ) {
     let (mut sink, messages) = socket.split();
+    let messages = Arc::new(Mutex::new(messages));
     let sending = async {
         let (caller, _pass) = (caller?, service.gate.enter()?);
         let mut frames: BoxStream<'static, Bytes> = match &*name {
@@ -155,7 +157,11 @@ async fn serve(
                 (service.open)(
                     Link {
                         outbox,
-                        inbox: received(messages, connected.admitter(), service.max_request_bytes),
+                        inbox: received(
+                            messages.clone(),
+                            connected.admitter(),
+                            service.max_request_bytes,
+                        ),
                     },
                     caller,
                 );
@@ -201,20 +207,22 @@ async fn serve(
             reason: status.message()[..status.message().floor_char_boundary(REASON_BYTES)].into(),
         },
     };
-    let _ = timeout(connected.stall(), sink.send(Message::Close(Some(close)))).await;
+    let closing = async {
+        let _ = sink.send(Message::Close(Some(close))).await;
+        // A socket dropped with bytes unread is reset, and the page then loses the cause of a refusal.
+        let mut messages = messages.lock().await;
+        while let Some(Ok(_)) = messages.next().await {}
+    };
+    let _ = timeout(connected.stall(), closing).await;
 }
 
 /// The frames that a page sends.
 fn received(
-    messages: SplitStream<WebSocket>,
+    messages: Messages,
     admit: impl FnMut(usize) -> Result<(), Status> + Send + 'static,
     most_bytes: usize,
 ) -> Inbox<Bytes> {
-    let next = move |(mut messages, mut admit, mut bytes): (
-        SplitStream<WebSocket>,
-        Admit,
-        BytesMut,
-    )| async move {
+    let next = move |(messages, mut admit, mut bytes): (Messages, Admit, BytesMut)| async move {
         let mut length = None;
         loop {
             if length.is_none() && bytes.len() >= 4 {
@@ -232,7 +240,8 @@ fn received(
                     (messages, admit, bytes),
                 )));
             }
-            match messages.next().await {
+            let message = messages.lock().await.next().await;
+            match message {
                 Some(Ok(Message::Binary(piece))) => bytes.extend_from_slice(&piece),
                 Some(Ok(Message::Ping(_) | Message::Pong(_))) => {}
                 Some(Ok(Message::Text(_))) => {
@@ -245,6 +254,7 @@ fn received(
     stream::try_unfold((messages, Box::new(admit) as Admit, BytesMut::new()), next).boxed()
 }
 
+type Messages = Arc<Mutex<SplitStream<WebSocket>>>;
 type Admit = Box<dyn FnMut(usize) -> Result<(), Status> + Send>;
 
 #[cfg(test)]
