@@ -33,5 +33,14 @@ impl From<Error> for hushql_common::wire::Failure {
     }
 }
 
+pub(crate) fn damaged(cause: &str) -> Error {
+    Error::Damaged(cause.into())
+}
+
+/// One of a reply's checks.
+pub(crate) fn check(holds: bool, cause: &str) -> Result<()> {
+    if holds { Ok(()) } else { Err(damaged(cause)) }
+}
+
 /// A result with this crate's [`Error`].
 pub type Result<T> = std::result::Result<T, Error>;

@@ -12,6 +12,7 @@ mod scan;
 mod seals;
 mod source;
 mod sums;
+mod versions;
 
 use std::sync::Arc;
 

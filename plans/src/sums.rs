@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use futures::FutureExt;
 use futures::future::LocalBoxFuture;
-use hushql_circuit::sums::{self, SumsForecast};
-use hushql_circuit::{Load, server};
+use hushql_circuit::sums;
+use hushql_circuit::{Forecast, Load, server};
 use hushql_common::limits::REPLY_BYTES;
 use hushql_common::sums::{NAME, SumsPlan};
 use hushql_common::wire::{Failure, Span, Step, TablePart};
@@ -26,13 +26,13 @@ impl hushql_coordinator::Plan for OnCoordinator {
 
     fn accept(&self, table: &TablePart, first: Step) -> Result<Accepted, Failure> {
         let (plan, forecast) = checked(table, &first)?;
-        self.0.check(forecast.whole.transforms)?;
+        self.0.check(forecast.transforms)?;
         let rounds = async move |run: Run| {
             let mut tasks = run.place(&run.table().spans)?;
             // An outcome is copied into the reply's frame, and onto the wire.
             let bytes = |spans| {
                 2 * first.bytes() as u64
-                    + 3 * SumsForecast::task_bytes(&run.table().schema, &plan, Span::total(spans))
+                    + 3 * sums::task_bytes(&run.table().schema, &plan, Span::total(spans))
             };
             run.reserve(
                 tasks.spans().map(bytes).sum::<u64>()
@@ -73,7 +73,8 @@ impl hushql_worker::Plan for OnWorker {
             let part = task.part();
             let (plan, forecast) = checked(part, &first)?;
             let work = |shards, room| {
-                forecast.task_memory(
+                sums::task_memory(
+                    &forecast,
                     &part.schema,
                     &plan,
                     Span::total(&part.spans),
@@ -91,7 +92,7 @@ impl hushql_worker::Plan for OnWorker {
     }
 }
 
-fn checked(table: &TablePart, step: &Step) -> Result<(SumsPlan, SumsForecast), Failure> {
+fn checked(table: &TablePart, step: &Step) -> Result<(SumsPlan, Forecast), Failure> {
     let plan: SumsPlan = step.head()?;
     let forecast = sums::forecast(&table.schema, &plan)?;
     server::check_query(&table.schema, &plan.scan, &step.ciphertexts)?;

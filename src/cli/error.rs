@@ -21,7 +21,7 @@ pub enum CommandError {
     #[error("{0}")]
     BadInput(String),
     #[error(
-        "{matches} rows match, which is more than the reply held: run again with --max-rows {enough}, or with --reveal-count. \
+        "{matches} rows match, which is more than the reply held: run again with --max-rows {enough}, or, where a scan can answer, with --reveal-count. \
          Either tells the server that many rows match, and roughly how many"
     )]
     Overflow { matches: u64, enough: u64 },

@@ -7,6 +7,7 @@ use hushql_lattice::params::SLOTS;
 
 use super::buckets::{self, BUCKETS, CANARY, NARROW, ROUND_KEYS, TAG_WORDS};
 use super::evaluate::{SENT_POWERS, TRIPLE_CIPHERTEXTS};
+use crate::error::damaged;
 use crate::{Error, Result};
 
 /// One round's keys, each in a bucket of its own.
@@ -85,7 +86,6 @@ impl Placement {
         if self.keys.iter().flatten().count() < self.hashes.len() {
             return Err(Error::Refused("the keys did not fit their buckets, which happens less than once in 2^40 batches: ask for them in two halves".into()));
         }
-        let damaged = |cause: &str| Error::Damaged(cause.into());
         if reply.is_empty()
             || !reply.len().is_multiple_of(TRIPLE_CIPHERTEXTS)
             || reply.iter().any(|slots| slots.len() != SLOTS)

@@ -6,11 +6,12 @@ use hushql_common::schema::Schema;
 use hushql_lattice::params::SLOTS;
 use rayon::prelude::*;
 
+use crate::Result;
+use crate::error::{check, damaged};
 use crate::reply::fold::{Fold, Used};
 use crate::reply::packing::Packing;
 use crate::reply::record;
 use crate::rows::lanes::{Lanes, deal};
-use crate::{Error, Result};
 
 /// What a reply says.
 #[derive(Debug, PartialEq, Eq)]
@@ -108,12 +109,4 @@ fn unfolded(
     let bundles = counts.par_chunks(layout.width as usize).enumerate();
     let bundles: Vec<_> = bundles.map(bundle).collect::<Option<_>>()?;
     Some(bundles.into_iter().flatten().collect())
-}
-
-fn check(holds: bool, cause: &str) -> Result<()> {
-    if holds { Ok(()) } else { Err(damaged(cause)) }
-}
-
-fn damaged(cause: &str) -> Error {
-    Error::Damaged(cause.into())
 }

@@ -18,6 +18,6 @@ mod read;
 mod task;
 
 pub use digits::bounds;
-pub use planner::{SumsForecast, forecast, most_groups, plan};
+pub use planner::{forecast, most_groups, plan, reply_bytes, task_bytes, task_memory};
 pub use read::{GroupSums, Reader, Total};
 pub use task::{run, sum};

@@ -18,12 +18,6 @@ use crate::planner::forecast::{check_question, of_flags, require};
 use crate::planner::search::flag_circuits;
 use crate::{Error, Forecast, Load, Result};
 
-/// What a plan for sums will take.
-pub struct SumsForecast {
-    /// With one worker. The bytes down are a bound where the number of groups is not known.
-    pub whole: Forecast,
-}
-
 /// The cheapest plan within the noise budget.
 pub fn plan(
     schema: &Schema,
@@ -52,8 +46,9 @@ pub fn plan(
     }
 }
 
-/// Checks that a plan, which may come from a peer, is well formed and within the noise budget.
-pub fn forecast(schema: &Schema, plan: &SumsPlan) -> Result<SumsForecast> {
+/// Checks that a plan, which may come from a peer, is well formed and within the noise budget. The bytes down
+/// are a bound where the number of groups is not known.
+pub fn forecast(schema: &Schema, plan: &SumsPlan) -> Result<Forecast> {
     require(
         plan.scan.question.output == Output::Count,
         "it asks for rows",
@@ -95,7 +90,7 @@ pub fn forecast(schema: &Schema, plan: &SumsPlan) -> Result<SumsForecast> {
     whole.bytes_down = sizes.iter().map(Size::reply_bytes).sum();
     whole.lanes = sizes.iter().map(|size| size.layers * SLOTS as u64).sum();
     whole.spare_bits = spare_bits;
-    Ok(SumsForecast { whole })
+    Ok(whole)
 }
 
 /// The cost of one product with a plaintext, and the bits that the deepest lane's sum of them leaves.
@@ -184,66 +179,61 @@ impl Size {
     }
 }
 
-impl SumsForecast {
-    /// The most bytes in the outcome of a task with this many rows.
-    pub fn task_bytes(schema: &Schema, plan: &SumsPlan, rows: u64) -> u64 {
-        // Other spellings of the same values may make further groups.
-        let groups = |grouping: &Grouping| {
-            if grouping
-                .columns
-                .iter()
-                .all(|&column| !schema.values(column).is_empty())
-            {
-                most_groups(schema, &grouping.columns)
-            } else {
-                rows
-            }
-        };
-        let bytes = plan.groupings.iter().map(|grouping| {
-            Size::with_groups(schema, grouping, rows, groups(grouping)).reply_bytes()
-        });
-        bytes.sum::<u64>().min(REPLY_BYTES as u64)
-    }
-
-    /// The most bytes in a reply, however the rows are split into tasks.
-    pub fn reply_bytes(schema: &Schema, plan: &SumsPlan) -> u64 {
-        (schema.rows.min(MAX_TASKS as u64) * Self::task_bytes(schema, plan, schema.rows))
-            .min(REPLY_BYTES as u64)
-    }
-
-    /// As [`Forecast::task_memory`], for a task with this many rows.
-    pub fn task_memory(
-        &self,
-        schema: &Schema,
-        plan: &SumsPlan,
-        rows: u64,
-        load: Load,
-        room: u64,
-    ) -> (usize, u64) {
-        let own = |grouping: &Grouping| {
-            let size = Size::of(schema, grouping, rows);
-            let groups = size.groups * (128 + 56 * grouping.columns.len() as u64)
-                + 2 * size.census_bytes.min(load.bytes + 16 * size.groups);
-            24 * rows
-                + groups
-                + size.layers * size.vectors * (2 * SHARE_PRIMES as u64 + 1) * LIMB_BYTES
-        };
-        let widest = plan
-            .groupings
+/// The most bytes in the outcome of a task with this many rows.
+pub fn task_bytes(schema: &Schema, plan: &SumsPlan, rows: u64) -> u64 {
+    // Other spellings of the same values may make further groups.
+    let groups = |grouping: &Grouping| {
+        if grouping
+            .columns
             .iter()
-            .map(|grouping| Size::of(schema, grouping, rows).vectors)
-            .max()
-            .unwrap_or(0);
-        let plaintexts = (widest * load.blocks).min(widest.max(VECTORS_HELD as u64)) / 2
-            + 4 * SHARE_PRIMES as u64 * widest;
-        let own = plan.groupings.iter().map(own).sum::<u64>() + plaintexts * LIMB_BYTES;
-        let load = Load {
-            blocks: load.blocks + load.blocks.div_ceil(3),
-            ..load
-        };
-        let (piece, flags) =
-            self.whole
-                .task_memory(schema, &plan.scan, load, room.saturating_sub(own));
-        (piece, own + flags)
-    }
+            .all(|&column| !schema.values(column).is_empty())
+        {
+            most_groups(schema, &grouping.columns)
+        } else {
+            rows
+        }
+    };
+    let bytes = plan
+        .groupings
+        .iter()
+        .map(|grouping| Size::with_groups(schema, grouping, rows, groups(grouping)).reply_bytes());
+    bytes.sum::<u64>().min(REPLY_BYTES as u64)
+}
+
+/// The most bytes in a reply, however the rows are split into tasks.
+pub fn reply_bytes(schema: &Schema, plan: &SumsPlan) -> u64 {
+    (schema.rows.min(MAX_TASKS as u64) * task_bytes(schema, plan, schema.rows))
+        .min(REPLY_BYTES as u64)
+}
+
+/// As [`Forecast::task_memory`], for a task with this many rows.
+pub fn task_memory(
+    forecast: &Forecast,
+    schema: &Schema,
+    plan: &SumsPlan,
+    rows: u64,
+    load: Load,
+    room: u64,
+) -> (usize, u64) {
+    let own = |grouping: &Grouping| {
+        let size = Size::of(schema, grouping, rows);
+        let groups = size.groups * (128 + 56 * grouping.columns.len() as u64)
+            + 2 * size.census_bytes.min(load.bytes + 16 * size.groups);
+        24 * rows + groups + size.layers * size.vectors * (2 * SHARE_PRIMES as u64 + 1) * LIMB_BYTES
+    };
+    let widest = plan
+        .groupings
+        .iter()
+        .map(|grouping| Size::of(schema, grouping, rows).vectors)
+        .max()
+        .unwrap_or(0);
+    let plaintexts = (widest * load.blocks).min(widest.max(VECTORS_HELD as u64)) / 2
+        + 4 * SHARE_PRIMES as u64 * widest;
+    let own = plan.groupings.iter().map(own).sum::<u64>() + plaintexts * LIMB_BYTES;
+    let load = Load {
+        blocks: load.blocks + load.blocks.div_ceil(3),
+        ..load
+    };
+    let (piece, flags) = forecast.task_memory(schema, &plan.scan, load, room.saturating_sub(own));
+    (piece, own + flags)
 }

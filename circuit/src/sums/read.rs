@@ -8,7 +8,8 @@ use num_bigint::BigInt;
 
 use super::digits::Digits;
 use super::lanes::Lanes;
-use crate::{Error, Result};
+use crate::Result;
+use crate::error::check;
 
 /// What one task found in one group.
 #[derive(Debug, PartialEq, Eq)]
@@ -129,13 +130,5 @@ impl Reader {
             }
         }
         Ok(found)
-    }
-}
-
-fn check(holds: bool, cause: &str) -> Result<()> {
-    if holds {
-        Ok(())
-    } else {
-        Err(Error::Damaged(cause.into()))
     }
 }

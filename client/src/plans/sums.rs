@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use hushql_circuit::sums::{self, Reader, SumsForecast};
+use hushql_circuit::sums::{self, Reader};
 use hushql_common::codec;
 use hushql_common::limits::{QUERY_BYTES, REPLY_BYTES};
 use hushql_common::sums::{NAME, SumsPlan};
@@ -41,7 +41,7 @@ pub(super) fn choice(bound: &Arc<Bound>, scanned: Scanned, sums: &Sums) -> Resul
     let explanation = Explanation::of_sums(
         schema,
         &plan,
-        &sums::forecast(schema, &plan).map_err(Error::circuit)?.whole,
+        &sums::forecast(schema, &plan).map_err(Error::circuit)?,
     );
     check_size("query", explanation.bytes_up, QUERY_BYTES)?;
     Ok((
@@ -63,7 +63,7 @@ impl Chosen for Planned {
             .secret
             .encrypt(&vectors, plan.scan.primes)
             .map_err(Error::encryption)?;
-        let most_bytes = SumsForecast::reply_bytes(self.bound.schema(), &plan) as usize;
+        let most_bytes = sums::reply_bytes(self.bound.schema(), &plan) as usize;
         let summing = Summing {
             planned: *self,
             secret: keys.secret.clone(),

@@ -121,14 +121,11 @@ impl Sums {
                 return false;
             };
             let with_column = |grouping: &Grouping| {
-                columns(
-                    &grouping
-                        .columns
-                        .iter()
-                        .chain([&column])
-                        .map(|&column| Term::Leaf(column))
-                        .collect::<Vec<_>>(),
-                )
+                let mut columns = grouping.columns.clone();
+                if let Err(place) = columns.binary_search(&column) {
+                    columns.insert(place, column);
+                }
+                columns
             };
             let sets: Vec<_> = self.groupings.iter().map(with_column).collect();
             let fits = sets

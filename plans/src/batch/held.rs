@@ -13,6 +13,7 @@ use hushql_worker::Task;
 
 use super::units;
 use crate::source::Source;
+use crate::versions::Versions;
 
 /// A table's name, a segment's salt, a part's place in that segment, and a band's number.
 type Name = (Arc<str>, [u8; 16], u64, usize);
@@ -20,6 +21,7 @@ type Name = (Arc<str>, [u8; 16], u64, usize);
 pub(super) struct Held {
     source: Arc<dyn Source>,
     pub cache: Cache<Name, Arc<Band>>,
+    versions: Versions,
     /// Queries that arrive together wait for one making.
     making: tokio::sync::Mutex<()>,
 }
@@ -29,6 +31,7 @@ impl Held {
         Self {
             source,
             cache: Cache::new(budget_bytes),
+            versions: Versions::default(),
             making: Default::default(),
         }
     }
@@ -43,6 +46,9 @@ impl Held {
         (progress, share): (Arc<Progress>, f64),
     ) -> Result<Vec<Arc<Band>>, Failure> {
         let table = task.part().clone();
+        if let Some(is_gone) = self.versions.note(&table) {
+            self.cache.forget(|(name, salt, ..)| is_gone(name, salt));
+        }
         let name = |&band: &usize| {
             (
                 table.schema.table.as_str().into(),
@@ -68,15 +74,6 @@ impl Held {
             .map(|(&band, _)| band)
             .collect();
         if !lacking.is_empty() {
-            let live: Vec<_> = table
-                .schema
-                .indexes
-                .iter()
-                .flat_map(|index| &index.segments)
-                .map(|segment| segment.salt)
-                .collect();
-            self.cache
-                .forget(|(name, salt, ..)| **name == table.schema.table && !live.contains(salt));
             let gathered = self
                 .gather(task, &table, index, part, Gathered::new(lacking.clone()))
                 .await?;

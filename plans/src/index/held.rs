@@ -1,7 +1,6 @@
 //! The parts of indexes that a worker holds between queries.
 
-use std::collections::HashMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use futures::{StreamExt, TryStreamExt, stream};
 use hushql_actor::{Cache, pool};
@@ -15,6 +14,7 @@ use tokio::sync::OnceCell;
 
 use super::units::{Part, Unit};
 use crate::source::Source;
+use crate::versions::Versions;
 
 const READS_AT_ONCE: usize = 2;
 
@@ -28,8 +28,7 @@ pub(super) struct Held {
     source: Arc<dyn Source>,
     /// Queries that arrive together wait for one reading.
     cache: Cache<Name, Arc<OnceCell<Columns>>>,
-    /// Each table's newest version so far.
-    versions: Mutex<HashMap<Arc<str>, u64>>,
+    versions: Versions,
     /// A packing takes twice its size while it is made, so one is made at a time.
     packing: tokio::sync::Mutex<()>,
 }
@@ -39,24 +38,15 @@ impl Held {
         Self {
             source,
             cache: Cache::new(budget_bytes),
-            versions: Mutex::default(),
+            versions: Versions::default(),
             packing: Default::default(),
         }
     }
 
     /// Drops the segments that a newer version of the table has no more.
     pub fn note_version(&self, part: &TablePart) {
-        let mut versions = self.versions.lock().unwrap_or_else(PoisonError::into_inner);
-        let newest = versions
-            .entry(part.schema.table.as_str().into())
-            .or_default();
-        // A store that was emptied starts its numbers again.
-        if part.version > *newest || part.version == 1 {
-            *newest = part.version;
-            let segments = part.schema.indexes.iter().flat_map(|index| &index.segments);
-            let live: Vec<_> = segments.map(|segment| segment.salt).collect();
-            self.cache
-                .forget(|(table, salt, _)| **table == part.schema.table && !live.contains(salt));
+        if let Some(is_gone) = self.versions.note(part) {
+            self.cache.forget(|(table, salt, _)| is_gone(table, salt));
         }
     }
 

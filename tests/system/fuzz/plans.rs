@@ -2,7 +2,7 @@
 
 use hushql::local::Table;
 use hushql_circuit::batch::Schedule;
-use hushql_circuit::sums::{self, Reader, SumsForecast};
+use hushql_circuit::sums::{self, Reader};
 use hushql_common::batch::Batch;
 use hushql_common::codec;
 use hushql_common::filter::{Condition, Filter, Test};
@@ -122,13 +122,13 @@ fn sums_and_reads() {
         let plan: SumsPlan = mutated(rng, &plan)?;
         sums::forecast(&schema, &plan)
             .ok()
-            .map(|_| assert!(SumsForecast::reply_bytes(&schema, &plan) <= 512 * MIB))
+            .map(|_| assert!(sums::reply_bytes(&schema, &plan) <= 512 * MIB))
     });
     fuzz("schema for sums", 2000, 32 * MIB, |rng| {
         let schema = mutated(rng, &schema).filter(|schema| schema.validate().is_ok())?;
         sums::forecast(&schema, &plan)
             .ok()
-            .map(|_| assert!(SumsForecast::reply_bytes(&schema, &plan) <= 512 * MIB))
+            .map(|_| assert!(sums::reply_bytes(&schema, &plan) <= 512 * MIB))
     });
     let census = Census {
         groups: vec![
