@@ -108,6 +108,16 @@ impl Shard {
             .map(|ends| &self.text[ends[0] as usize..ends[1] as usize])
     }
 
+    /// All cells, row by row, with nothing between them.
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// The bytes in each of them, as [`Self::from_lengths`] takes them.
+    pub fn lengths(&self) -> impl Iterator<Item = u32> {
+        self.bounds.windows(2).map(|ends| ends[1] - ends[0])
+    }
+
     /// The memory that the cells take.
     pub fn memory_bytes(&self) -> usize {
         self.text.len() + size_of_val(&self.bounds[..])

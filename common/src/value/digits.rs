@@ -1,5 +1,6 @@
 //! Runs of ASCII digits.
 
+#[inline]
 pub(super) fn leading_digits(text: &str) -> usize {
     text.bytes().take_while(u8::is_ascii_digit).count()
 }

@@ -23,6 +23,7 @@ pub struct Decimal<'a> {
 impl<'a> Decimal<'a> {
     /// Reads `-?(0|[1-9][0-9]*)(\.[0-9]+)?`. Other spellings, such as `007`, `+44` and `1E5`,
     /// are identifiers as often as numbers, and must not equal their neighbours.
+    #[inline]
     pub fn parse(text: &'a str) -> Option<Self> {
         let unsigned = text.strip_prefix('-').unwrap_or(text);
         let (whole, rest) = unsigned.split_at(leading_digits(unsigned));
@@ -44,12 +45,19 @@ impl<'a> Decimal<'a> {
         })
     }
 
+    /// Reads a cell that needs no [respelling](plain_cell) in a file with this mark.
+    #[inline]
+    pub fn parse_with(text: &'a str, mark: DecimalMark) -> Option<Self> {
+        Self::parse(text).filter(|_| mark == DecimalMark::Point || !text.contains('.'))
+    }
+
     /// The decimal places that the value needs.
     pub fn places(self) -> usize {
         self.fraction.len()
     }
 
     /// The value times 10^`scale`, if that is a whole number and fits.
+    #[inline]
     pub fn scaled(self, scale: u8) -> Option<i128> {
         let padding = usize::from(scale).checked_sub(self.places())?;
         let mut digits = self
@@ -105,6 +113,7 @@ impl<'a> Decimal<'a> {
 }
 
 /// `value` · 10^`exponent`, if it fits.
+#[inline]
 pub fn times_power_of_ten(value: i128, exponent: usize) -> Option<i128> {
     (0..exponent).try_fold(value, |value, _| value.checked_mul(10))
 }
@@ -116,13 +125,19 @@ pub fn plain_cell(text: &str, mark: DecimalMark, lenient: bool) -> Option<Cow<'_
         DecimalMark::Point => ('.', ','),
         DecimalMark::Comma => (',', '.'),
     };
-    if Decimal::parse(text).is_some() && (point == '.' || !text.contains('.')) {
+    if Decimal::parse_with(text, mark).is_some() {
         return Some(text.into());
     }
     let (sign, unsigned) = match text.strip_prefix(['-', '\u{2212}']) {
         Some(unsigned) => ("-", unsigned),
         None => ("", text),
     };
+    // This spares dates and words the copy.
+    let is_foreign =
+        |byte: u8| byte.is_ascii() && !matches!(byte, b'0'..=b'9' | b'.' | b',' | b'\'');
+    if !lenient && unsigned.bytes().any(is_foreign) {
+        return None;
+    }
     let (whole, fraction) = match unsigned.split_once(point) {
         Some((whole, fraction)) => (whole, Some(fraction)),
         None => (unsigned, None),

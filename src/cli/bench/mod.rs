@@ -3,6 +3,8 @@
 mod baseline;
 mod batch;
 mod figures;
+mod lineitem;
+mod load;
 mod lookup;
 mod profile;
 mod report;
@@ -35,6 +37,8 @@ enum Suite {
     Sealed,
     /// TPC-H's queries 1 and 6, and lists, on its table lineitem
     Sums,
+    /// Loading clean files
+    Load,
 }
 
 #[derive(clap::Args)]
@@ -43,7 +47,7 @@ pub struct BenchArgs {
     #[arg(value_enum, default_value_t = Suite::Scan)]
     suite: Suite,
 
-    /// Also run this program: with `index`, what benches/peers/ypir builds; with `sums`, another hushql
+    /// Also run this program: with `index`, what benches/peers/ypir builds; with `sums` or `load`, another hushql
     #[arg(long, value_name = "PROGRAM")]
     peer: Option<PathBuf>,
 
@@ -86,6 +90,7 @@ pub fn run(args: BenchArgs) -> Result<()> {
         Suite::Batch => batch::run(shape)?,
         Suite::Sealed => batch::run_sealed(shape)?,
         Suite::Sums => sums::run(shape.rows, args.peer.as_deref())?,
+        Suite::Load => load::run(shape.rows, args.peer.as_deref())?,
         Suite::Index => lookup::run(shape, args.peer.as_deref())?,
     };
     Ok(figures.write(&mut std::io::stdout(), args.json)?)

@@ -3,15 +3,13 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use tpchgen::distribution::Distributions;
-use tpchgen::generators::{LineItem, LineItemGenerator};
-use tpchgen::text::TextPool;
+use tpchgen::generators::LineItem;
 
 use super::figures::Figures;
+use super::lineitem::{self, HEADER, id, line};
 use super::site::{Cluster, Site};
 use crate::error::AnyResult as Result;
 
-const HEADER: &str = "l_id,l_quantity,l_extendedprice,l_discount,l_tax,l_returnflag,l_linestatus,l_shipdate,l_shipmode";
 const FILTER_6: &str = "l_shipdate >= '1994-01-01' AND l_shipdate < '1995-01-01' AND l_discount BETWEEN 0.05 AND 0.07 AND l_quantity < 24";
 const QUERY_1: &str = "SELECT l_returnflag, l_linestatus, SUM(l_quantity), SUM(l_extendedprice), SUM(l_extendedprice * (1 - l_discount)), \
     SUM(l_extendedprice * (1 - l_discount) * (1 + l_tax)), AVG(l_quantity), AVG(l_extendedprice), AVG(l_discount), COUNT(*) \
@@ -27,17 +25,7 @@ struct Case {
 }
 
 pub fn run(rows: usize, peer: Option<&Path>) -> Result<Figures> {
-    // No query reads the comments, so their pool of text can be small.
-    let (distributions, scale) = (
-        Distributions::static_default(),
-        (rows as f64 / 5e6).max(1.0),
-    );
-    let pool = TextPool::new(1 << 20, distributions);
-    let items: Vec<_> =
-        LineItemGenerator::new_with_distributions_and_text_pool(scale, 1, 1, distributions, &pool)
-            .iter()
-            .take(rows)
-            .collect();
+    let items = lineitem::generate(rows);
     let serve = |site: Site| {
         site.write(
             "lineitem.csv",
@@ -96,29 +84,6 @@ fn measure((cluster, site): &(Cluster, Site), case: &Case) -> Result<f64> {
         }
         Ok(())
     })
-}
-
-/// A text that no other row has.
-fn id(item: &LineItem) -> String {
-    format!("order-{}-line-{}", item.l_orderkey, item.l_linenumber)
-}
-
-fn line(item: &LineItem) -> String {
-    let LineItem {
-        l_quantity,
-        l_extendedprice,
-        l_discount,
-        l_tax,
-        l_returnflag,
-        l_linestatus,
-        l_shipdate,
-        l_shipmode,
-        ..
-    } = item;
-    format!(
-        "{},{l_quantity},{l_extendedprice},{l_discount},{l_tax},{l_returnflag},{l_linestatus},{l_shipdate},{l_shipmode}",
-        id(item)
-    )
 }
 
 /// What any release can answer. The first is the unit.

@@ -37,13 +37,20 @@ impl ShardEntry {
 pub(crate) fn encode(pieces: &[&Shard], file: String) -> (Vec<u8>, ShardEntry) {
     let columns = pieces.first().map_or(0, |piece| piece.columns());
     let rows = pieces.iter().map(|piece| piece.rows()).sum::<usize>() as u32;
-    let cells = || pieces.iter().flat_map(|piece| piece.cells());
     let mut content = begin(KIND);
     content.reserve(pieces.iter().map(|piece| piece.memory_bytes()).sum());
     content.extend((columns as u32).to_le_bytes());
     content.extend(rows.to_le_bytes());
-    cells().for_each(|cell| content.extend_from_slice(&(cell.len() as u16).to_le_bytes()));
-    cells().for_each(|cell| content.extend_from_slice(cell.as_bytes()));
+    for piece in pieces {
+        content.extend(
+            piece
+                .lengths()
+                .flat_map(|length| (length as u16).to_le_bytes()),
+        );
+    }
+    for piece in pieces {
+        content.extend_from_slice(piece.text().as_bytes());
+    }
     let entry = ShardEntry {
         file,
         rows,

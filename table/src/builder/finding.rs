@@ -110,7 +110,11 @@ impl Finding {
     }
 
     pub(super) fn add_kind(&mut self, kind: Kind) {
-        self.kind = Some(self.kind.map_or(kind, |seen| join(seen, kind)));
+        match &mut self.kind {
+            Some(Kind::Text) => {}
+            Some(seen) => *seen = join(*seen, kind),
+            None => self.kind = Some(kind),
+        }
         if self.kind == Some(Kind::Text) {
             self.stray = None;
         }

@@ -69,22 +69,22 @@ impl Inference {
     pub(super) fn observe(&mut self, text: &str) {
         // Long lists of addresses and hashes are spared the search for numbers and dates.
         if self.is_text()
-            && text.contains(|c: char| !c.is_ascii_digit())
+            && !text.bytes().all(|byte| byte.is_ascii_digit())
             && self.tally.count_identifier(text)
         {
             return;
         }
         let first = self.read(text, 0);
         // Whole numbers and ISO dates, which are most cells, mean the same either way.
-        let undisputed = match first {
-            Some(Kind::Number { .. }) => !text.contains(['.', ',']),
+        let undisputed = || match first {
+            Some(Kind::Number { .. }) => !has_mark(text),
             Some(Kind::Date { .. }) => text.bytes().take(4).all(|byte| byte.is_ascii_digit()),
             _ => false,
         };
-        let skip = undisputed || self.readings[1].kind == Some(Kind::Text);
+        let skip = self.readings[1].kind == Some(Kind::Text) || undisputed();
         let second = if skip { first } else { self.read(text, 1) };
         // Two wide numbers may differ although their kinds do not.
-        let wide = first == Some(Kind::WideNumber) && text.contains(['.', ',']);
+        let wide = first == Some(Kind::WideNumber) && has_mark(text);
         if self.disputed.is_none() && (first != second || (wide && self.spelling.decimal.is_none()))
         {
             self.disputed = Some(text.chars().take(40).collect());
@@ -240,9 +240,18 @@ pub(super) fn settle(
     columns.iter().zip(names).map(settle_one).collect()
 }
 
+fn has_mark(text: &str) -> bool {
+    text.bytes().any(|byte| matches!(byte, b'.' | b','))
+}
+
 fn number(text: &str, mark: DecimalMark, lenient: bool) -> Option<Kind> {
-    let plain = plain_cell(text, mark, lenient)?;
-    let number = Decimal::parse(&plain)?;
+    match Decimal::parse_with(text, mark) {
+        Some(number) => Some(kind_of(number)),
+        None => Decimal::parse(&plain_cell(text, mark, lenient)?).map(kind_of),
+    }
+}
+
+fn kind_of(number: Decimal<'_>) -> Kind {
     let exact = u8::try_from(number.places()).ok().and_then(|scale| {
         let least = number.scaled(scale)?;
         Some(Kind::Number {
@@ -251,7 +260,7 @@ fn number(text: &str, mark: DecimalMark, lenient: bool) -> Option<Kind> {
             span: 0,
         })
     });
-    Some(exact.unwrap_or(Kind::WideNumber))
+    exact.unwrap_or(Kind::WideNumber)
 }
 
 /// A number like `9e-05`, whose digits are plainly spelt and not grouped.

@@ -2,6 +2,7 @@
 
 mod conceal;
 mod declared;
+mod dictionary;
 mod error;
 mod finding;
 mod infer;
@@ -162,7 +163,15 @@ impl TableBuilder {
         if bytes > MAX_ROW_BYTES {
             return Err(SchemaError::RowTooLong(bytes).into());
         }
-        for (index, cell) in cells.clone().enumerate() {
+        let typed = self
+            .columns
+            .iter()
+            .rposition(|column| column.declared.is_some());
+        for (index, cell) in cells
+            .clone()
+            .take(typed.map_or(0, |last| last + 1))
+            .enumerate()
+        {
             if let Some(declared) = self.columns[index].declared
                 && let Some(text) = self.schema.content(cell)
                 && !self.columns[index].admits(&text)

@@ -1,17 +1,16 @@
 //! Counts what a column's cells are, for what its kind does not say.
 
-use hushql_common::contents::{Class, Contents, Extent, Form, MAX_VALUES, Odd, Whole};
+use hushql_common::contents::{Class, Contents, Extent, Form, Odd, Whole};
 use hushql_common::schema::{Kind, MAX_STRAY_BYTES};
 use hushql_common::value::{Decimal, Network, NetworkSizes, hex_digits, most_labels};
 use serde::{Deserialize, Serialize};
+
+use super::dictionary::Dictionary;
 
 const CLASSES: [Class; 3] = [Class::Number, Class::Moment, Class::Network];
 
 /// A column is plain text once this many more of its cells are so than are anything else.
 const PATIENCE: u64 = 100;
-
-/// The most bytes in the cells of one dictionary.
-const VALUE_BYTES: usize = 8 << 10;
 
 /// What some cells of a column hold. It is stored with the column, and appended cells add to it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -35,43 +34,16 @@ pub struct Tally {
     has_arrays: bool,
     /// The latest date that was written with a year of two digits, in days, and its cell.
     pub(super) short_year: Option<(u32, String)>,
-    #[serde(default = "Values::many")]
-    values: Values,
-}
-
-/// The different cells in order, while they are few.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-struct Values(Option<Vec<String>>);
-
-impl Default for Values {
-    fn default() -> Self {
-        Self(Some(Vec::new()))
-    }
-}
-
-impl Values {
-    fn many() -> Self {
-        Self(None)
-    }
-
-    fn add(&mut self, cell: &str) {
-        if let Some(values) = &mut self.0
-            && let Err(place) = values.binary_search_by(|value| value.as_str().cmp(cell))
-        {
-            values.insert(place, cell.into());
-            if values.len() > MAX_VALUES
-                || values.iter().map(String::len).sum::<usize>() > VALUE_BYTES
-            {
-                self.0 = None;
-            }
-        }
-    }
+    #[serde(default = "Dictionary::many")]
+    values: Dictionary,
 }
 
 impl Tally {
     /// Notes what is worth knowing of any cell. It is on every cell's path, so it looks at little.
     pub(super) fn glance(&mut self, cell: &str) {
-        self.values.add(cell);
+        if self.values.add(cell) {
+            return;
+        }
         let bytes = cell.as_bytes();
         // Other scripts' dots are not ASCII.
         let dots = || {
@@ -173,10 +145,7 @@ impl Tally {
         for (ours, theirs) in self.others.iter_mut().zip(later.others) {
             *ours = ours.take().or(theirs);
         }
-        match later.values.0 {
-            Some(values) => values.iter().for_each(|cell| self.values.add(cell)),
-            None => self.values = Values::many(),
-        }
+        self.values.join(&later.values);
         widen(&mut self.networks, later.networks);
         widen(&mut self.integers, later.integers);
         Self {
@@ -199,7 +168,7 @@ impl Tally {
                 .map(|_| Extent(0u128.into(), u128::MAX.into())),
             integers: None,
             short_year: None,
-            values: Values::many(),
+            values: Dictionary::many(),
             ..self
         }
     }
@@ -243,7 +212,7 @@ impl Tally {
             labels: self.labels,
             odd: mostly.and_then(odd).filter(|_| form != Form::Hex),
             has_arrays: self.has_arrays,
-            values: self.values.0.clone().unwrap_or_default(),
+            values: self.values.cells().to_vec(),
             has_short_years: self.short_year.is_some() && kind != Kind::Text,
         }
     }

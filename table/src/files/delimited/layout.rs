@@ -3,6 +3,7 @@
 use super::comments::{Comments, MARKS, Rows, is_prose};
 use super::dialect::{self, declared_delimiter};
 use super::header::{Judgement, are_names, judge};
+use super::labels::second_header;
 use super::records::Dialect;
 use super::sample::Sample;
 use super::shape::Shape;
@@ -19,6 +20,8 @@ pub(super) struct Layout {
     pub has_title: bool,
     /// Whether the header may be an entry.
     pub is_doubtful: bool,
+    /// The line below the header, if it may be a part of that.
+    pub second_header: Option<u64>,
     /// Where the rows end in cells that are always empty: the cells before those, and in all.
     pub padding: Option<(usize, usize)>,
 }
@@ -111,6 +114,10 @@ impl Layout {
         let padded = sample.width.max(header_width);
         Ok(Self {
             first_line: rows.first().map_or(start, |&(line, _)| line),
+            second_header: match header {
+                Header::First if detects => rows.get(1..).and_then(second_header),
+                _ => None,
+            },
             header,
             has_title: titles > 0,
             is_doubtful,

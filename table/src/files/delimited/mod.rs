@@ -3,7 +3,9 @@
 mod comments;
 mod dialect;
 mod header;
+mod labels;
 mod layout;
+mod plain;
 mod records;
 mod sample;
 mod shape;
@@ -103,6 +105,9 @@ impl Delimited {
         if self.records.spans_lines && row.cells().any(|cell| self.holds_rows(cell)) {
             self.records.doubt(Doubt::SwallowedRows);
         }
+        if self.columns > 1 && labels::is_total(row) {
+            self.records.doubt(Doubt::Total);
+        }
         if row.width() < self.columns {
             self.records.doubt(Doubt::ShortRow);
         } else if row.width() > self.columns {
@@ -192,17 +197,21 @@ impl Delimited {
                 format!("took line {line} for the header, so it cannot be found as an entry; if it is one, use `no_header`{whole}; if not, `header_line = {line}` ends this warning")
             }
         });
+        let second_header = self.layout.second_header.map(|second| format!(
+            "line {second} has words above numbers or dates, and was read as a row; if it names the columns, use `header_line = {second}`; if it gives units, delete it; if it is an entry, `header_line = {line}` ends this warning"
+        ));
         let doubts = self.records.doubts.iter().map(|(doubt, &(line, count))| {
             let others = if count > 1 { format!(" (and {} more like it)", count - 1) } else { String::new() };
             let what = match doubt {
                 Doubt::ShortRow => "has fewer cells than the header; the missing cells are NULL",
                 Doubt::StrayQuote => "has text after a closing quote, and was read without those quotes; see `quote = none` and `escape`",
                 Doubt::SwallowedRows => "opens a quote that takes in lines that look like rows; if quotes are text here, use `quote = none`",
+                Doubt::Total => "looks like a total, and was read as a row; if it is one, delete it, or sums will count it too",
                 Doubt::Comment => "may hold a comment, which was read as data; `comment` says what starts one",
             };
             format!("line {line}{others} {what}")
         });
-        [title, header, self.quoting.map(String::from)]
+        [title, header, second_header, self.quoting.map(String::from)]
             .into_iter()
             .flatten()
             .chain(doubts)

@@ -10,12 +10,13 @@ use csv_core::ReadFieldResult;
 use hushql_common::schema::{MAX_COLUMNS, MAX_ROW_BYTES};
 
 use super::comments::{Comments, Verdict};
+use super::plain::PlainLines;
 use crate::files::Row;
 use crate::files::error::Cause;
 use crate::files::options::Delimiter;
 
 /// The mark with which DOS ends a file.
-const CTRL_Z: u8 = 0x1a;
+pub(super) const CTRL_Z: u8 = 0x1a;
 
 /// How a file's cells are written. Its characters are ASCII.
 #[derive(Clone, Debug)]
@@ -33,12 +34,14 @@ pub(super) enum Doubt {
     StrayQuote,
     SwallowedRows,
     Comment,
+    Total,
 }
 
 /// A stream of rows. Blank ones and comments are skipped.
 pub(super) struct Records<R> {
     input: Chain<R, &'static [u8]>,
     pub dialect: Dialect,
+    plain: Option<PlainLines>,
     parser: csv_core::Reader,
     /// The bytes that end a cell with no quotes.
     stops: [bool; 256],
@@ -56,7 +59,7 @@ pub(super) struct Records<R> {
 }
 
 impl Dialect {
-    fn byte(&self) -> Option<u8> {
+    pub fn byte(&self) -> Option<u8> {
         match self.delimiter {
             Delimiter::Char(char) => Some(char as u8),
             Delimiter::Spaces => Some(b' '),
@@ -92,6 +95,7 @@ impl<R: BufRead> Records<R> {
         Self {
             // After one more line end, only an open quote can leave a row unfinished.
             input: input.chain(&b"\n"[..]),
+            plain: PlainLines::of(&dialect),
             dialect,
             parser: parser.build(),
             stops,
@@ -137,18 +141,37 @@ impl<R: BufRead> Records<R> {
                 self.skip(end);
                 self.row_line = self.lines.ended + 1;
             }
-            let spaces = self.leading_spaces()?;
-            match self.peek()? {
-                None => return Ok(false),
-                Some(byte) if self.dialect.comments.may_start(byte) && self.is_comment()? => {
-                    continue;
+            if !self.plain_line(row)? {
+                let spaces = self.leading_spaces()?;
+                match self.peek()? {
+                    None => return Ok(false),
+                    Some(byte) if self.dialect.comments.may_start(byte) && self.is_comment()? => {
+                        continue;
+                    }
+                    Some(_) => self.cells(row, spaces)?,
                 }
-                Some(_) => self.cells(row, spaces)?,
             }
             if !row.is_blank() {
                 return Ok(true);
             }
         }
+    }
+
+    /// Takes a whole line if it is plain, and otherwise nothing.
+    fn plain_line(&mut self, row: &mut Row) -> Result<bool, Cause> {
+        let input = buffer(&mut self.input, &self.ahead[self.used_ahead..])?;
+        let Some(length) = self
+            .plain
+            .as_ref()
+            .and_then(|plain| plain.split(input, row))
+        else {
+            row.resize(0);
+            return Ok(false);
+        };
+        self.lines.after_return = false;
+        self.lines.pass(input[length]);
+        self.consume(length + 1);
+        Ok(true)
     }
 
     /// Takes the rest of the line if it is a comment.

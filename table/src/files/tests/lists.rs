@@ -202,6 +202,45 @@ fn other_shapes_of_line() {
 }
 
 #[test]
+fn units_and_totals_are_kept_and_warned_of() {
+    check(
+        &options(),
+        &[
+            (
+                "name,mass\n,kg\na,1\nb,2\n",
+                "name|mass / |kg / a|1 / b|2",
+                "line 2 has words",
+            ),
+            (
+                "name,cargo\nship,mass\na,1\nb,2\n",
+                "name|cargo / ship|mass / a|1 / b|2",
+                "`header_line = 2`",
+            ),
+            (
+                "name,mass\na,NA\nb,1\nc,2\n",
+                "name|mass / a|NA / b|1 / c|2",
+                "",
+            ),
+            (
+                "name,age,mass\na,7,few\nb,1,1\nc,2,2\n",
+                "name|age|mass / a|7|few / b|1|1 / c|2|2",
+                "",
+            ),
+            (
+                "id,name,mass\n1,a,1\n,TOTAL:,1\n",
+                "id|name|mass / 1|a|1 / |TOTAL:|1",
+                "line 3 looks like a total",
+            ),
+            (
+                "name,land,mass\nTotal,FR,1\n",
+                "name|land|mass / Total|FR|1",
+                "",
+            ),
+        ],
+    );
+}
+
+#[test]
 fn several_values_become_several_rows() {
     let both = options().explode("a", None).explode("B", Some("|"));
     check(
