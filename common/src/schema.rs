@@ -362,6 +362,7 @@ impl Schema {
     }
 
     /// A cell's normalised text, or `None` for NULL.
+    #[inline]
     pub fn content<'a>(&self, cell: &'a str) -> Option<Cow<'a, str>> {
         let text = normalise(cell);
         (!text.is_empty() && self.null.as_deref() != Some(&text)).then_some(text)

@@ -20,7 +20,16 @@ pub use number::{Decimal, plain_cell, plain_constant, times_power_of_ten};
 pub use spelling::{DateOrder, DecimalMark, Spelling};
 
 /// The form in which text is compared: without the spaces around it, and in NFC.
+#[inline]
 pub fn normalise(text: &str) -> Cow<'_, str> {
+    let is_bare = |byte: Option<&u8>| byte.is_some_and(u8::is_ascii_graphic);
+    if is_bare(text.as_bytes().first()) && is_bare(text.as_bytes().last()) && text.is_ascii() {
+        return Cow::Borrowed(text);
+    }
+    trimmed_and_composed(text)
+}
+
+fn trimmed_and_composed(text: &str) -> Cow<'_, str> {
     let text = text.trim();
     if text.is_ascii() || is_nfc_quick(text.chars()) == IsNormalized::Yes {
         Cow::Borrowed(text)

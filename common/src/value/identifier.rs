@@ -1,5 +1,7 @@
 //! Host names and hashes.
 
+use super::digits::all_digits;
+
 const DOTS: [char; 4] = ['.', '。', '．', '｡'];
 
 /// The digits of 16 or more hexadecimal ones, without any `0x`.
@@ -8,7 +10,13 @@ pub fn hex_digits(text: &str) -> Option<&str> {
         .strip_prefix("0x")
         .or(text.strip_prefix("0X"))
         .unwrap_or(text);
-    (digits.len() >= 16 && digits.bytes().all(|byte| byte.is_ascii_hexdigit())).then_some(digits)
+    // With no early exit, the test runs on vectors.
+    let are_hex = || {
+        digits
+            .bytes()
+            .fold(true, |so_far, byte| so_far & byte.is_ascii_hexdigit())
+    };
+    (digits.len() >= 16 && are_hex()).then_some(digits)
 }
 
 /// The host that the text names, as IDNA spells it in ASCII, or else in lower case.
@@ -20,7 +28,10 @@ pub fn domain(text: &str) -> String {
 
 /// At least the number of labels in the text's [`domain`].
 pub fn most_labels(text: &str) -> usize {
-    1 + host(text).matches(DOTS).count()
+    1 + host(text)
+        .chars()
+        .filter(|letter| DOTS.contains(letter))
+        .count()
 }
 
 /// The last label of a [`domain`], the last two, and so on.
@@ -32,16 +43,20 @@ pub fn parent_domains(name: &str) -> impl Iterator<Item = &str> {
 
 /// Without the rest of a URL, or what a blocklist puts around a host: `*.` or `||` and `^`.
 fn host(text: &str) -> &str {
-    let text = text.split_once("://").map_or(text, |(_, rest)| rest);
-    let authority = text
-        .split(['/', '\\', '?', '#', '^'])
-        .next()
-        .unwrap_or_default();
-    let host = authority.rsplit('@').next().unwrap_or_default();
-    let host = match host.split_once(':') {
-        Some((host, port)) if port.bytes().all(|byte| byte.is_ascii_digit()) => host,
-        _ => host,
-    };
+    // Every loaded URL comes here, and on texts so short `str`'s searches cost most to set up.
+    let scheme = text.as_bytes().windows(3).position(|run| run == b"://");
+    let text = &text[scheme.map_or(0, |at| at + 3)..];
+    let end = text
+        .bytes()
+        .position(|byte| matches!(byte, b'/' | b'\\' | b'?' | b'#' | b'^'));
+    let authority = &text[..end.unwrap_or(text.len())];
+    let user = authority.bytes().rposition(|byte| byte == b'@');
+    let host = &authority[user.map_or(0, |at| at + 1)..];
+    let port = host
+        .bytes()
+        .position(|byte| byte == b':')
+        .filter(|&at| all_digits(&host[at + 1..]));
+    let host = &host[..port.unwrap_or(host.len())];
     host.trim_start_matches(['|', '*', '.'])
 }
 

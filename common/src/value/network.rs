@@ -26,7 +26,19 @@ pub struct NetworkSizes {
 impl Network {
     /// Reads an address with an optional length or mask. Zero-padded numbers are decimal, and the
     /// host bits of a network are ignored.
+    #[inline]
     pub fn parse(text: &str) -> Option<Self> {
+        match v4(text) {
+            Some(bits) => Some(Self {
+                is_v6: false,
+                first: bits.into(),
+                host_bits: 0,
+            }),
+            None => Self::parse_any(text),
+        }
+    }
+
+    fn parse_any(text: &str) -> Option<Self> {
         let (address, length) = text
             .split_once('/')
             .map_or((text, None), |(a, b)| (a, Some(b)));
@@ -61,6 +73,7 @@ impl Network {
     }
 
     /// The places of its first and last address among all, with IPv4's before the rest of IPv6's.
+    #[inline]
     pub fn ordinals(self) -> [u128; 2] {
         let (first, last) = (self.first, self.first | host_mask(self.host_bits));
         let moved = |bits: u128, is_early: bool| bits + (u128::from(self.is_v6 && is_early) << 32);
@@ -87,6 +100,7 @@ impl Network {
 
 impl NetworkSizes {
     /// The size of one network.
+    #[inline]
     pub fn of(network: Network) -> Self {
         let bit = network
             .host_bits

@@ -45,14 +45,7 @@ impl Tally {
             return;
         }
         let bytes = cell.as_bytes();
-        // Other scripts' dots are not ASCII.
-        let dots = || {
-            bytes
-                .iter()
-                .filter(|&&byte| byte == b'.' || byte >= 0xe0)
-                .count()
-        };
-        if bytes.len() >= 2 * usize::from(self.labels) && dots() >= self.labels.into() {
+        if bytes.len() >= 2 * usize::from(self.labels) && most_dots(bytes) >= self.labels.into() {
             self.labels = self.labels.max(most_labels(cell).min(127) as u8);
         }
         self.has_arrays |= matches!(
@@ -218,8 +211,22 @@ impl Tally {
     }
 }
 
+/// At least the dots in a cell's host, which has no slash. Other scripts' dots start with 0xe3 or 0xef.
+fn most_dots(cell: &[u8]) -> usize {
+    let (mut dots, mut most) = (0, 0);
+    for &byte in cell {
+        dots = usize::from(byte != b'/') * dots + usize::from(matches!(byte, b'.' | 0xe3 | 0xef));
+        most = most.max(dots);
+    }
+    most
+}
+
 fn widen(extent: &mut Option<Extent>, more: Option<Extent>) {
     if let Some(more) = more {
-        *extent = Some(extent.map_or(more, |extent| extent.join(more)));
+        let extent = extent.get_or_insert(more);
+        // Nearly every cell is within it already, and is spared the copy.
+        if more.0 < extent.0 || more.1 > extent.1 {
+            *extent = extent.join(more);
+        }
     }
 }

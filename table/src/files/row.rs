@@ -33,7 +33,7 @@ impl Row {
 
     /// Whether it holds only spaces.
     pub(crate) fn is_blank(&self) -> bool {
-        self.text.trim().is_empty()
+        self.text.chars().all(char::is_whitespace)
     }
 
     pub(crate) fn push(&mut self, cell: &str) {
@@ -42,6 +42,7 @@ impl Row {
     }
 
     /// Drops the last cells, or adds empty ones.
+    #[inline]
     pub(crate) fn resize(&mut self, width: usize) {
         self.ends.resize(width, self.text.len());
         self.text.truncate(self.ends.last().copied().unwrap_or(0));
