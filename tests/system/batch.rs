@@ -5,6 +5,7 @@ use std::thread;
 
 use hushql::local::{self, Table};
 use hushql::{Answer, Client, Error, Options, Plan};
+use hushql_circuit::batch::Part;
 use hushql_common::wire::Response;
 
 use crate::faults::connect;
@@ -115,6 +116,15 @@ fn the_planner_goes_from_look_ups_to_a_batch_and_names_a_missing_index() {
             .rows,
         found([7])
     );
+}
+
+#[test]
+fn a_table_with_too_many_keys_for_one_part_loses_none() {
+    const ROWS: usize = 880_000;
+    let client = Client::new(serve(found(0..ROWS)));
+    let answer = join(&client, &own((0..2 * ROWS).step_by(200))).unwrap();
+    assert!(answer.rows == found((0..ROWS).step_by(200)));
+    assert!(answer.stats.bytes_up > 2 * Part::bytes_up());
 }
 
 #[test]

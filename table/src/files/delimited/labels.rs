@@ -28,8 +28,8 @@ pub(super) fn is_total(row: &Row) -> bool {
         && cells.all(|cell| matches!(Shape::of(cell), None | Some(Shape::Number)))
 }
 
-/// The line of the first of these rows, if it has only words above columns of numbers and dates,
-/// as units and a header's second line have.
+/// The line of the first of these rows, if it has only words above columns of numbers and dates, or
+/// only dashes, as units and a header's second line have.
 pub(super) fn second_header(rows: &[(u64, Row)]) -> Option<u64> {
     let ((line, first), body) = rows.split_first().filter(|(_, body)| body.len() > 1)?;
     let holds_values = |column: usize| {
@@ -44,5 +44,9 @@ pub(super) fn second_header(rows: &[(u64, Row)]) -> Option<u64> {
         .enumerate()
         .filter(|&(column, _)| holds_values(column));
     let shapes: Vec<_> = above.filter_map(|(_, cell)| Shape::of(cell)).collect();
-    (!shapes.is_empty() && shapes.iter().all(|&shape| shape == Shape::Words)).then_some(*line)
+    let has_words = !shapes.is_empty() && shapes.iter().all(|&shape| shape == Shape::Words);
+    let has_dashes = first
+        .cells()
+        .all(|cell| matches!(cell.trim(), "" | "-" | "[-]"));
+    (has_words || has_dashes).then_some(*line)
 }

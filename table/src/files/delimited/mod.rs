@@ -198,7 +198,7 @@ impl Delimited {
             }
         });
         let second_header = self.layout.second_header.map(|second| format!(
-            "line {second} has words above numbers or dates, and was read as a row; if it names the columns, use `header_line = {second}`; if it gives units, delete it; if it is an entry, `header_line = {line}` ends this warning"
+            "line {second} looks like units or a second header, and was read as a row; if it names the columns, use `header_line = {second}`; if it gives units, delete it; if it is an entry, `header_line = {line}` ends this warning"
         ));
         let doubts = self.records.doubts.iter().map(|(doubt, &(line, count))| {
             let others = if count > 1 { format!(" (and {} more like it)", count - 1) } else { String::new() };

@@ -209,7 +209,12 @@ fn units_and_totals_are_kept_and_warned_of() {
             (
                 "name,mass\n,kg\na,1\nb,2\n",
                 "name|mass / |kg / a|1 / b|2",
-                "line 2 has words",
+                "line 2 looks like units",
+            ),
+            (
+                "name,mass\n,-\na,1\nb,2\n",
+                "name|mass / |- / a|1 / b|2",
+                "line 2 looks like units",
             ),
             (
                 "name,cargo\nship,mass\na,1\nb,2\n",
