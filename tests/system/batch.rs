@@ -120,7 +120,7 @@ fn the_planner_goes_from_look_ups_to_a_batch_and_names_a_missing_index() {
 
 #[test]
 fn a_table_with_too_many_keys_for_one_part_loses_none() {
-    const ROWS: usize = 880_000;
+    const ROWS: usize = 1_170_000;
     let client = Client::new(serve(found(0..ROWS)));
     let answer = join(&client, &own((0..2 * ROWS).step_by(200))).unwrap();
     assert!(answer.rows == found((0..ROWS).step_by(200)));
