@@ -152,21 +152,29 @@ def test_the_same_tls_and_limits_hold(page, secure_url, folder, origin):
         assert ask(page, url, "SELECT visits FROM secrets WHERE lower(name) = ?", ["bo"])[0] == "busy"
 
 
-def test_a_refusal_reaches_a_page_that_is_still_sending(page, folder, origin):
-    with support.cluster(folder, "--web-origin", origin, "--max-request-mib", 1) as (url, _):
-        heard, code = page.script(f"""
-            const token = "token.{TOKEN.encode().hex()}";
-            const core = await import("./core.js");
-            await core.default();
-            const socket = new WebSocket("ws{url[4:]}/web/converse", ["hushql." + core.protocolVersion(), token]);
-            socket.binaryType = "arraybuffer";
-            let heard = "";
-            socket.onmessage = ({{ data }}) => (heard += new TextDecoder().decode(data));
-            socket.onopen = () => {{
-                for (let piece = 0; piece < 1000; piece++) socket.send(new Uint8Array(1 << 16).fill(1));
-            }};
-            return new Promise((resolve) => (socket.onclose = ({{ code }}) => resolve([heard, code])));""")
-    assert "size limit" in heard and code == 1000
+def test_a_refusal_reaches_a_page_that_is_still_sending(folder, origin):
+    """A reset loses the refusal. A browser meets one only now and then, and this socket always would."""
+    headers = {
+        "Host": "127.0.0.1",
+        "Origin": origin,
+        "Connection": "Upgrade",
+        "Upgrade": "websocket",
+        "Sec-WebSocket-Version": "13",
+        "Sec-WebSocket-Key": "A" * 22 + "==",
+        "Sec-WebSocket-Protocol": f"hushql.2, token.{TOKEN.encode().hex()}",
+    }
+    request = "GET /web/converse HTTP/1.1\r\n" + "".join(f"{name}: {value}\r\n" for name, value in headers.items())
+    # A binary message of 2^15 bytes and a close, under a mask of zeros. The first four bytes declare 16 MiB.
+    piece, close = b"\x82\xfe\x80\x00" + bytes(4) + b"\x01" * (1 << 15), b"\x88\x80" + bytes(4)
+    with (
+        support.cluster(folder, "--web-origin", origin, "--max-request-mib", 1) as (url, _),
+        socket.create_connection(("127.0.0.1", int(url.split(":")[-1])), timeout=60) as server,
+        server.makefile("rb") as heard,
+    ):
+        server.sendall(f"{request}\r\n".encode())
+        assert b" 101 " in heard.readline()
+        server.sendall(piece * 2000 + close)
+        assert b"size limit" in heard.read()
 
 
 def ask(page, url, sql, parameters=(), **options):
