@@ -87,7 +87,7 @@ pub(super) fn of(column: &Column, check: &Check) -> impl Iterator<Item = String>
     doubts.into_iter()
 }
 
-/// A number, date or boolean meets a column of text.
+/// A number, date, boolean or address meets a column of text.
 fn as_text(column: &Column, Constant(text, literal): &Constant) -> Option<String> {
     const EXACTLY: &str = "so only a cell spelt exactly like the constant matches";
     let text = text.as_deref()?.trim();
@@ -101,6 +101,9 @@ fn as_text(column: &Column, Constant(text, literal): &Constant) -> Option<String
             "is text because of cells such as {:?}, {EXACTLY}; {}",
             odd.cell,
             odd.remedy()
+        )),
+        _ if Network::parse(text).is_some() => Some(format!(
+            "is text and not addresses, {EXACTLY}; domain() also finds an address in a URL or before a port"
         )),
         _ if *literal == Literal::Text => None,
         _ if *literal == Literal::Boolean => Some(format!(

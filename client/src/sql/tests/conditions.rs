@@ -175,6 +175,7 @@ fn text_in_any_case_and_form() {
         ],
     );
     assert!(filtered("lower(name) = 'Ys'").warnings()[0].contains("capitals"));
+    assert!(filtered("name = '192.0.2.1'").warnings()[0].contains("not addresses"));
     assert!(filtered("name = ''").warnings()[0].contains("IS [NOT] NULL"));
 }
 

@@ -2,7 +2,7 @@
 
 use hushql_common::value::Network;
 
-use super::shape::{Shape, is_listed};
+use super::shape::{Shape, is_filter_rule, is_listed};
 
 pub(super) const MARKS: [char; 2] = ['#', ';'];
 
@@ -130,6 +130,36 @@ impl Comments {
         };
         Some((at, verdict))
     }
+}
+
+/// Another mark, if these lines are a list of addresses, hosts or hashes with only such comments.
+pub(super) fn mark_of_a_list(lines: &[u8]) -> Option<&'static str> {
+    let text = String::from_utf8_lossy(lines);
+    let lines = text
+        .split(['\n', '\r'])
+        .map(str::trim)
+        .filter(|line| !line.is_empty());
+    let fits = |mark: &&str| {
+        let is_comment = |line: &str| {
+            line.strip_prefix(mark)
+                .is_some_and(|rest| rest.starts_with(' '))
+        };
+        let entries: Vec<_> = lines
+            .clone()
+            .filter(|line| !line.starts_with(mark))
+            .collect();
+        // What follows the mark with no space may be an entry, as `//a.example` and `!a.example` are.
+        let is_entry = |line: &str| {
+            line.strip_prefix(mark)
+                .is_some_and(|rest| !rest.starts_with(' ') && Shape::of(rest) == Some(Shape::Host))
+        };
+        lines.clone().any(is_comment)
+            && !lines.clone().any(is_entry)
+            && !entries.iter().any(|line| line.starts_with("# "))
+            && (entries.iter().any(|line| is_filter_rule(line))
+                || 2 * entries.iter().filter(|line| is_listed(line)).count() > entries.len())
+    };
+    ["//", "!", "%"].into_iter().find(fits)
 }
 
 /// Whether a line's mark is alone, doubled or before a space, as no value's would be.

@@ -2,10 +2,10 @@
 
 use std::cmp::Reverse;
 
-use super::comments::{Comments, MARKS, Rows};
+use super::comments::{Comments, MARKS, Rows, mark_of_a_list};
 use super::records::Dialect;
 use super::sample::Sample;
-use super::shape::{Shape, is_listed};
+use super::shape::{Shape, is_filter_rule, is_listed};
 use crate::files::ReadOptions;
 use crate::files::error::Cause;
 use crate::files::options::Delimiter;
@@ -24,7 +24,10 @@ pub(super) fn find(lines: &[u8], first_line: u64, options: &ReadOptions) -> Resu
     );
     let guesses = !options.keeps_first_rules;
     let comments = match &options.comment {
-        None if guesses => Comments::Guessed(Rows::default()),
+        None if guesses => mark_of_a_list(lines)
+            .map_or(Comments::Guessed(Rows::default()), |mark| {
+                Comments::Given(mark.into())
+            }),
         Some(mark) if !mark.is_empty() => Comments::Given(mark.clone()),
         _ => Comments::None,
     };
@@ -43,7 +46,11 @@ pub(super) fn find(lines: &[u8], first_line: u64, options: &ReadOptions) -> Resu
     let given = options
         .delimiter
         .or(declared_delimiter(lines).map(Delimiter::Char));
-    let sample = match given.or_else(|| guesses.then(|| of_a_list(lines, first_line)).flatten()) {
+    let sample = match given.or_else(|| {
+        guesses
+            .then(|| of_a_list(lines, first_line, &comments))
+            .flatten()
+    }) {
         Some(Delimiter::Char(given))
             if !given.is_ascii() || "\r\n".contains(given) || quote == Some(given as u8) =>
         {
@@ -90,7 +97,7 @@ pub(super) fn find(lines: &[u8], first_line: u64, options: &ReadOptions) -> Resu
 }
 
 /// The delimiter of a list of addresses, hosts or hashes, which a vote on commas would miss.
-fn of_a_list(lines: &[u8], first_line: u64) -> Option<Delimiter> {
+fn of_a_list(lines: &[u8], first_line: u64, comments: &Comments) -> Option<Delimiter> {
     let text = String::from_utf8_lossy(lines);
     let entries = text
         .lines()
@@ -102,8 +109,12 @@ fn of_a_list(lines: &[u8], first_line: u64) -> Option<Delimiter> {
             .find(|&(at, _)| line[..at].ends_with([' ', '\t']));
         line[..remark.map_or(line.len(), |(at, _)| at)].trim()
     });
+    let is_marked = |line: &str| {
+        line.starts_with(MARKS)
+            || matches!(comments, Comments::Given(mark) if line.starts_with(mark))
+    };
     let entries: Vec<_> = entries
-        .filter(|line| !line.is_empty() && !line.starts_with(MARKS))
+        .filter(|line| !line.is_empty() && !is_marked(line))
         .collect();
     // The first may be a header.
     let (first, rest) = entries.split_first()?;
@@ -129,7 +140,15 @@ fn of_a_list(lines: &[u8], first_line: u64) -> Option<Delimiter> {
             Shape::of(hash) == Some(Shape::Hash) && !count.contains(DELIMITERS)
         })
     };
-    if first.contains([',', ';', '|'])
+    let heads_table = |delimiter: &char| {
+        !is_filter_rule(first)
+            && first.contains(*delimiter)
+            && most(&|line| line.contains(*delimiter))
+    };
+    // An ad blocker's list may have more lines of other sorts than rules.
+    if entries.iter().any(|line| is_filter_rule(line)) && !DELIMITERS.iter().any(heads_table) {
+        Some(Delimiter::None)
+    } else if first.contains([',', ';', '|'])
         && !is_spaced(first)
         && !(is_alone(first) && body.iter().any(|line| !line.contains(',')))
     {

@@ -35,6 +35,14 @@ pub(super) fn judge(first: &Row, body: &[(u64, Row)]) -> Judgement {
             .is_ok_and(|year: u16| (1900..=2100).contains(&year))
     };
     let has_years = (1..cells.len()).any(|at| is_year(cells[at]) && !below(at).any(is_year));
+    let stands_out = |at: usize| match shapes[at] {
+        // A code such as `AS13`, or a wallet, may have too few digits to have its fellows' shape.
+        (Some(Shape::Words), Some(Shape::Code)) => !may_be_code(cells[at]),
+        (Some(own), Some(most)) => {
+            own != most && most != Shape::Words && (own > Shape::Host || most > Shape::Host)
+        }
+        _ => false,
+    };
     if shapes
         .iter()
         .any(|(own, _)| own.is_some_and(Shape::is_entry))
@@ -42,9 +50,7 @@ pub(super) fn judge(first: &Row, body: &[(u64, Row)]) -> Judgement {
         Judgement::Data
     } else if body.is_empty()
         || (cells[0].is_empty() && shapes[0].1 == Some(Shape::Number))
-        || any(|own, most| {
-            own != most && most != Shape::Words && (own > Shape::Host || most > Shape::Host)
-        })
+        || (0..cells.len()).any(stands_out)
         || cells
             .iter()
             .any(|cell| is_common_name(cell) && !cell.contains(char::is_uppercase))
@@ -91,6 +97,11 @@ fn are_labels(cells: &[&str]) -> bool {
             .iter()
             .skip(1)
             .all(|cell| Shape::of(cell) == Some(Shape::Number))
+}
+
+fn may_be_code(cell: &str) -> bool {
+    let is_long_word = cell.len() > 24 && cell.chars().all(|c| c.is_ascii_alphanumeric());
+    is_long_word || cell.contains(|c: char| c.is_ascii_digit())
 }
 
 fn is_common_name(cell: &str) -> bool {

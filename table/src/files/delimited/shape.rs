@@ -6,7 +6,7 @@ use hushql_common::value::{DateOrder, Moment, Network, hex_digits};
 pub(super) enum Shape {
     Address,
     Hash,
-    /// Or an e-mail address.
+    /// Or an e-mail address, or an ad blocker's rule.
     Url,
     Host,
     /// Letters and several digits, as in `CVE-2024-0001`.
@@ -45,7 +45,8 @@ impl Shape {
             {
                 Self::Url
             }
-            _ if is_host(cell) => Self::Host,
+            _ if is_filter_rule(cell) => Self::Url,
+            _ if is_host(cell) || cell == "localhost" => Self::Host,
             _ if is_one_word && digits >= 4 => Self::Code,
             _ => Self::Words,
         })
@@ -79,6 +80,17 @@ impl Shape {
 /// Whether a cell is an address, hash, URL or host.
 pub(super) fn is_listed(cell: &str) -> bool {
     Shape::of(cell).is_some_and(|shape| shape <= Shape::Host)
+}
+
+/// Whether it is like `||ads.example^`, which may have options after it, or `@@` before.
+pub(super) fn is_filter_rule(text: &str) -> bool {
+    let rule = text.trim_start_matches('@').strip_prefix("||");
+    rule.and_then(|rule| rule.split_once('^'))
+        .is_some_and(|(pattern, options)| {
+            pattern.contains('.')
+                && !pattern.contains('|')
+                && (options.is_empty() || options.starts_with('$'))
+        })
 }
 
 fn is_host(text: &str) -> bool {

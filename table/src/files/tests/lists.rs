@@ -27,6 +27,22 @@ fn a_first_line_of_data_is_a_row_and_a_header_stays_one() {
         &[
             ("192.0.2.1", "column_1 / 192.0.2.1", ""),
             (
+                "localhost\na.example\nb.example\n",
+                "column_1 / localhost / a.example / b.example",
+                "",
+            ),
+            (
+                "AS13\nAS64496\nAS64497\n",
+                "AS13 / AS64496 / AS64497",
+                "`no_header`",
+            ),
+            ("ASN\nAS64496\nAS64497\n", "ASN / AS64496 / AS64497", ""),
+            (
+                "1AbcDefGhiJkmNopQrsTuvWxyZ\n1Abc2Def3Ghi4JkmNopQrsTuvW\n",
+                "1AbcDefGhiJkmNopQrsTuvWxyZ / 1Abc2Def3Ghi4JkmNopQrsTuvW",
+                "`no_header`",
+            ),
+            (
                 "a.example\nb.example\n",
                 "column_1 / a.example / b.example",
                 "",
@@ -135,6 +151,32 @@ fn comments_are_no_rows_and_marks_in_values_stay() {
             (
                 "id,notes\n1,http://a.example ; see above\n",
                 "id|notes / 1|http://a.example ; see above",
+                "",
+            ),
+            (
+                "! Title: ads\n!\n||a.example^$script,third-party\n!||x.example^\n@@||b.example^\n##.ad\n",
+                "column_1 / ||a.example^$script,third-party / @@||b.example^ / ##.ad",
+                "",
+            ),
+            (
+                "||a.example^\n||b.example^\n",
+                "column_1 / ||a.example^ / ||b.example^",
+                "",
+            ),
+            (
+                "// a list\na.example\n// more, later\nb.example\n",
+                "column_1 / a.example / b.example",
+                "",
+            ),
+            (
+                "url\n// odd\n//a.example\nb.example\nc.example\n",
+                "url / // odd / //a.example / b.example / c.example",
+                "",
+            ),
+            ("note\n! urgent\nlater\n", "note / ! urgent / later", ""),
+            (
+                "rule,source\n||a.example^$script,ours\n",
+                "rule|source / ||a.example^$script|ours",
                 "",
             ),
             ("; moved\n; away\n", "column_1", "no rows"),
