@@ -38,3 +38,9 @@ impl Figures {
         )
     }
 }
+
+/// The middle one of an odd number of times.
+pub fn median(mut times: Vec<f64>) -> f64 {
+    times.sort_by(f64::total_cmp);
+    times[times.len() / 2]
+}

@@ -6,7 +6,7 @@ use std::path::Path;
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
-use super::figures::Figures;
+use super::figures::{Figures, median};
 use super::lineitem;
 use super::site::Site;
 use crate::error::AnyResult as Result;
@@ -69,6 +69,5 @@ fn medians(sites: &[Site], rows: usize) -> Result<Vec<f64>> {
             times.push(seconds);
         }
     }
-    let median = |mut times: Vec<f64>| *times.select_nth_unstable_by(RUNS / 2, f64::total_cmp).1;
     Ok(times.into_iter().map(median).collect())
 }

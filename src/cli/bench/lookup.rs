@@ -10,7 +10,7 @@ use hushql::{Client, Options, Plan, Stats};
 use hushql_lattice::kernels::Matrix;
 use serde::Deserialize;
 
-use super::figures::Figures;
+use super::figures::{Figures, median};
 use super::site::{Cluster, Site};
 use super::table::Shape;
 use crate::error::AnyResult as Result;
@@ -169,8 +169,7 @@ fn command_seconds(
         }
         times.push(seconds);
     }
-    times.sort_by(f64::total_cmp);
-    Ok(times[runs / 2])
+    Ok(median(times))
 }
 
 /// The most bytes a second at which one core reads memory like an index's, of this size.

@@ -9,6 +9,7 @@ use std::{env, fs};
 use hushql::{Client, remote};
 use tempfile::TempDir;
 
+use super::figures::median;
 use crate::error::AnyResult as Result;
 
 /// Linux counts a process's time in hundredths of a second, whatever its kernel's own tick.
@@ -124,11 +125,10 @@ impl Cluster {
 
     /// The median of the processor seconds that `work` costs both together.
     pub fn median(&self, runs: usize, mut work: impl FnMut() -> Result<()>) -> Result<f64> {
-        let mut times: Vec<f64> = (0..runs)
+        let times = (0..runs)
             .map(|_| Ok(self.time(&mut work)?.iter().sum()))
             .collect::<Result<_>>()?;
-        times.sort_by(f64::total_cmp);
-        Ok(times[runs / 2])
+        Ok(median(times))
     }
 
     /// The processor seconds that `work` costs the coordinator, and the worker.
