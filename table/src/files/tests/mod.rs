@@ -1,5 +1,6 @@
 mod containers;
 mod lists;
+mod properties;
 
 use std::io::Write;
 
