@@ -1,7 +1,7 @@
-//! What earlier releases stored and sent still means what it did. The bytes are in `tests/released`.
+//! What commit ebcba3b stored and sent still means what it did.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use hushql::local::{self, ReadOptions, Table};
 use hushql::{Bytes, Client, Conversation, Error, Keys, Options, Transport, TransportError};
@@ -12,15 +12,14 @@ use hushql_common::wire::{Failure, KeyId, Message, Order, Report, Request, Respo
 use hushql_lattice::secret::SecretKey;
 use hushql_store::{ShardCache, Store};
 
+use super::{fixture, from_hex};
 use crate::faults::connect;
 use crate::index::look_up;
 use crate::support::{KEYS, finish};
 use crate::tap;
 
 fn path(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR"))
-        .join("tests/released/v1")
-        .join(name)
+    fixture("v1").join(name)
 }
 
 fn file(name: &str) -> Bytes {
@@ -28,11 +27,8 @@ fn file(name: &str) -> Bytes {
 }
 
 pub fn frames(name: &str) -> Vec<Bytes> {
-    let byte = |pair| u8::from_str_radix(str::from_utf8(pair).unwrap(), 16).unwrap();
     let text = fs::read_to_string(path(name)).unwrap();
-    text.lines()
-        .map(|line| line.as_bytes().chunks(2).map(byte).collect())
-        .collect()
+    text.lines().map(|line| from_hex(line).into()).collect()
 }
 
 /// As the first release describes it.
