@@ -4,6 +4,9 @@
 //! than their plaintexts. Hence a secret is made inside [`Fetches::encrypt`], and what comes out
 //! can only decrypt.
 
+mod ciphertext;
+mod polynomials;
+
 use bytes::Bytes;
 use hushql_lattice::{Modulus, bits, sample};
 use zeroize::Zeroizing;
@@ -11,14 +14,12 @@ use zeroize::Zeroizing;
 use crate::error::{Result, check_size};
 use crate::params::{
     BODY_BITS, CHOICE_BITS, DEGREE, DIGIT_BITS, DIGITS, DROPPED_BITS, KEY_BITS, MASK_BITS, MODULUS,
-    PRIMES, VARIANCE, WORD_BITS,
+    VARIANCE, WORD_BITS,
 };
-use crate::ring::{
-    KERNEL, Limb, Mask, TRANSFORMS, coefficients_into, limb, switched, turn_into, values_of,
-};
+use crate::ring::{Mask, values_of};
 use crate::shape::{MASK_BYTES, Shape};
-
-type Secret = [Zeroizing<Limb>; 2];
+use ciphertext::Ciphertext;
+use polynomials::{Secret, lifted, polynomial, product};
 
 /// The secrets of some fetches from one segment: one for each.
 pub struct Fetches {
@@ -35,30 +36,24 @@ impl Fetches {
             .map(|_| lifted(&sample::small(DEGREE, VARIANCE)))
             .collect();
         let choices = |run: usize| {
-            let (mask, mut bytes) = (Mask::Run(run).values(), Vec::new());
+            let mask = Mask::Run(run).values();
+            let mut bytes = Vec::new();
             for (secret, &page) in secrets.iter().zip(pages) {
-                // b = e − a·s + Δ·u, where u is 1 at the page.
-                let zero = encrypted(&mask, secret, None);
-                let numbers = (run * DEGREE..shape.pages)
-                    .zip(zero.iter())
-                    .map(|(column, &b)| {
-                        let flag = u64::from(column == page as usize) << (CHOICE_BITS - WORD_BITS);
-                        (switched::<CHOICE_BITS>(b) + flag) % (1 << CHOICE_BITS)
-                    });
-                bits::pack(CHOICE_BITS, numbers, &mut bytes);
+                // b = e − a·s + Δ·u, where u is 1 at the page. A page of another run has no place here.
+                let place = (page as usize).wrapping_sub(run * DEGREE);
+                Ciphertext::of_choice(&mask, secret, place)
+                    .write_rounded::<CHOICE_BITS>(shape.pages_in(run), &mut bytes);
             }
             bytes
         };
-        let (masks, mut keys) = ([0, 1].map(|digit| Mask::Digit(digit).values()), Vec::new());
+        let masks = [0, 1].map(|digit| Mask::Digit(digit).values());
+        let mut keys = Vec::new();
         for secret in &secrets {
             for (digit, mask) in (0..DIGITS as u32).zip(&masks) {
                 // k = e − w·s + (the digit's place value)·s(X^5).
-                let key = encrypted(mask, secret, Some(1 << (DROPPED_BITS + digit * DIGIT_BITS)));
-                bits::pack(
-                    KEY_BITS,
-                    key.iter().copied().map(switched::<KEY_BITS>),
-                    &mut keys,
-                );
+                let place_value = 1 << (DROPPED_BITS + digit * DIGIT_BITS);
+                Ciphertext::of_turned_secret(mask, secret, place_value)
+                    .write_rounded::<KEY_BITS>(DEGREE, &mut keys);
             }
         }
         let ciphertexts = (0..shape.runs()).map(choices).chain([keys]);
@@ -115,53 +110,4 @@ impl Fetches {
         }
         Ok(pages)
     }
-}
-
-/// The coefficients of e − mask·s, plus a multiple of s(X^5), for a fresh e.
-fn encrypted(mask: &[Limb; 2], secret: &Secret, multiple: Option<u64>) -> Zeroizing<Limb> {
-    let error = lifted(&sample::small(DEGREE, VARIANCE));
-    polynomial(|prime| {
-        let (q, mut sum, mut turned) = (PRIMES[prime], wiped(), wiped());
-        turn_into(&mut turned, &secret[prime]);
-        let masked = product(prime, &[(&mask[prime], &secret[prime])]);
-        let terms = [
-            (1, &error[prime][..]),
-            (q - 1, &masked[..]),
-            (multiple.unwrap_or(0) % q, &turned[..]),
-        ];
-        KERNEL.combine_into(Modulus(q), &mut sum, &terms, 0);
-        sum
-    })
-}
-
-/// The values of Σ a·b.
-fn product(prime: usize, pairs: &[(&Limb, &Limb)]) -> Zeroizing<Limb> {
-    let (mut sum, mut again) = (wiped(), wiped());
-    let terms: Vec<_> = pairs.iter().map(|(a, b)| ([&a[..]; 2], &b[..])).collect();
-    KERNEL.dot_into(
-        Modulus(PRIMES[prime]),
-        [&mut sum, &mut again],
-        &terms,
-        false,
-    );
-    sum
-}
-
-/// The coefficients in 0..q, from each prime's values.
-fn polynomial(values: impl Fn(usize) -> Zeroizing<Limb>) -> Zeroizing<Limb> {
-    let mut coefficients = wiped();
-    coefficients_into(&mut coefficients, [&values(0), &values(1)], &mut wiped());
-    coefficients
-}
-
-fn lifted(coefficients: &[i32]) -> Secret {
-    TRANSFORMS.each_ref().map(|transform| {
-        let mut values = wiped();
-        KERNEL.lift_into(transform, &mut values, coefficients);
-        values
-    })
-}
-
-fn wiped() -> Zeroizing<Limb> {
-    Zeroizing::new(limb())
 }
