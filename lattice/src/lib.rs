@@ -1,4 +1,4 @@
-//! Ring arithmetic for hushql. [`kernels`], [`Modulus`] and `sample` serve any ring. The rest is the
+//! Ring arithmetic for hushql. [`kernels`], [`Modulus`] and [`sample`] serve any ring. The rest is the
 //! scan's BFV: parameters, wire formats, and four evaluators behind one trait.
 //!
 //! | evaluator | computes on | serves |
@@ -8,7 +8,7 @@
 //! | [`Clear`] | unencrypted slots | quick tests of a circuit's logic |
 //! | [`Estimate`] | a noise bound and a cost | the planner |
 //!
-//! All that touches a secret is behind the `secret` feature.
+//! All that touches a lattice secret is behind the `secret` feature.
 
 pub mod bits;
 mod clear;
@@ -23,7 +23,6 @@ mod limb_kernels;
 mod modulus;
 pub mod params;
 pub mod ring;
-#[cfg(feature = "secret")]
 pub mod sample;
 mod scale;
 #[cfg(feature = "secret")]

@@ -1,12 +1,29 @@
-//! Where every secret and every error comes from, in any ring.
+//! Where every secret, error, blind and salt comes from.
 //!
-//! The randomness is the operating system's, stretched by `rand`'s ChaCha12. The one distribution is
-//! the `fhe` crate's centred binomial: [`small`] calls it, and that crate's own key generation and
+//! Each draw starts from the operating system's randomness, which `rand`'s ChaCha12 may stretch. No
+//! generator is kept between draws, since a forked process would repeat it. The one distribution is
+//! the `fhe` crate's centred binomial: `small` calls it, and that crate's own key generation and
 //! encryption call it on a [`generator`].
 
-use rand::SeedableRng;
-use rand::rngs::StdRng;
+use rand::rngs::{OsRng, StdRng};
+use rand::{RngCore, SeedableRng, TryRngCore};
+#[cfg(feature = "secret")]
 use zeroize::Zeroizing;
+
+/// Fills `bytes` with uniform ones.
+///
+/// # Panics
+/// If the operating system has no randomness to give.
+pub fn fill(bytes: &mut [u8]) {
+    OsRng.unwrap_err().fill_bytes(bytes);
+}
+
+/// Uniform bytes, as [`fill`] gives them.
+pub fn bytes<const COUNT: usize>() -> [u8; COUNT] {
+    let mut drawn = [0; COUNT];
+    fill(&mut drawn);
+    drawn
+}
 
 /// A generator that nobody else has. A clone repeats it, which only the residues of one error may.
 ///
@@ -20,6 +37,7 @@ pub fn generator() -> StdRng {
 ///
 /// # Panics
 /// Unless the variance is from 1 to 16.
+#[cfg(feature = "secret")]
 pub fn small(count: usize, variance: usize) -> Zeroizing<Vec<i32>> {
     let drawn = fhe_util::sample_vec_cbd(count, variance, &mut generator());
     let drawn = Zeroizing::new(drawn.expect("the variance is in range"));

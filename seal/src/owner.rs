@@ -4,6 +4,7 @@ use std::fmt;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use hushql_common::index::{IndexKey, Seal};
+use hushql_lattice::sample;
 use rayon::prelude::*;
 use voprf::{BlindedElement, Group, Ristretto255, VoprfServer};
 use zeroize::Zeroizing;
@@ -28,7 +29,7 @@ pub struct TableKey {
 impl OwnerKeys {
     /// The text of a file with one new key.
     pub fn generate() -> Zeroizing<String> {
-        let seed = Zeroizing::new(rand::random::<[u8; 32]>());
+        let seed = Zeroizing::new(sample::bytes::<32>());
         Zeroizing::new(format!("{PREFIX}{}\n", BASE64_STANDARD.encode(*seed)))
     }
 
@@ -51,7 +52,7 @@ impl OwnerKeys {
 
     /// The key for a new table.
     pub fn new_table(&self) -> Result<TableKey, Error> {
-        TableKey::derive(&self.0[0], rand::random())
+        TableKey::derive(&self.0[0], sample::bytes())
     }
 
     /// The key of a table, if one of these sealed it.

@@ -3,6 +3,7 @@
 use aes_gcm_siv::aead::Aead;
 use aes_gcm_siv::{Aes256GcmSiv, KeyInit};
 use hushql_common::index::{IndexKey, TAG_BYTES};
+use hushql_lattice::sample;
 use zeroize::Zeroizing;
 
 /// With this cipher, a repeated nonce shows only whether two rows of one key are equal.
@@ -33,7 +34,7 @@ impl RowKey {
 
     /// Encrypts one of the key's rows.
     pub fn seal(&self, row: &[u8]) -> Vec<u8> {
-        let nonce: [u8; NONCE_BYTES] = rand::random();
+        let nonce: [u8; NONCE_BYTES] = sample::bytes();
         let ciphertext = self
             .cipher()
             .encrypt(&padded(nonce).into(), row)

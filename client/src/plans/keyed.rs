@@ -7,6 +7,7 @@ use bytes::Bytes;
 use hushql_common::filter::Condition;
 use hushql_common::index::{Index, Segment};
 use hushql_common::schema::Schema;
+use hushql_lattice::sample;
 use hushql_lookup::pages::{self, Group, record};
 use hushql_seal::{Blinded, RowKey};
 
@@ -40,6 +41,8 @@ pub(super) struct Found {
     /// Of a sealed table: what is awaited, and what has come.
     blinded: Option<Blinded>,
     row_keys: Vec<RowKey>,
+    /// A secret from which each key of padding gets a name of its own.
+    padding_seed: u128,
     /// For each key: its rows in the segments so far.
     counts: Vec<u64>,
     /// The keys that have rows which did not come.
@@ -123,6 +126,7 @@ impl Found {
             keyed,
             blinded: None,
             row_keys: Vec::new(),
+            padding_seed: u128::from_le_bytes(sample::bytes()),
             cut_short: Vec::new(),
             rows: Vec::new(),
         }
@@ -160,10 +164,9 @@ impl Found {
 
     /// Where a key lies. Padding lies anywhere.
     pub fn hash(&self, segment: &Segment, key: usize) -> u64 {
-        pages::hash(
-            &segment.salt,
-            self.name(key).unwrap_or(&rand::random::<[u8; 16]>()),
-        )
+        // It is made for every key, so that padding takes the same time.
+        let padding = self.padding_seed.wrapping_add(key as u128).to_le_bytes();
+        pages::hash(&segment.salt, self.name(key).unwrap_or(&padding))
     }
 
     /// What an index found this group by.

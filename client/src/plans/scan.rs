@@ -13,6 +13,7 @@ use hushql_common::question::{Output, Question, round_rows};
 use hushql_common::scan::{Ask, Layout, NAME, ScanPlan, Tell};
 use hushql_common::wire::Step;
 use hushql_lattice::format::Kind;
+use hushql_lattice::sample;
 use hushql_lattice::secret::SecretKey;
 
 use super::chosen::{Asking, Choice, Chosen, Started};
@@ -52,7 +53,7 @@ pub(super) fn choice(
 ) -> Result<Choice, Error> {
     let schema = bound.schema();
     let with_room =
-        |rows| circuit::plan(schema, &with_rows(&scanned.question, rows), rand::random());
+        |rows| circuit::plan(schema, &with_rows(&scanned.question, rows), sample::bytes());
     let mut plan = match round_rows(options.max_rows) {
         round if round == options.max_rows => with_room(round),
         round => with_room(round).or_else(|_| with_room(options.max_rows)),

@@ -8,6 +8,7 @@ use hushql_common::codec;
 use hushql_common::limits::{QUERY_BYTES, REPLY_BYTES};
 use hushql_common::sums::{NAME, SumsPlan};
 use hushql_common::wire::Step;
+use hushql_lattice::sample;
 use hushql_lattice::secret::SecretKey;
 
 use super::chosen::{Asking, Choice, Chosen, Started};
@@ -35,7 +36,7 @@ pub(super) fn choice(bound: &Arc<Bound>, scanned: Scanned, sums: &Sums) -> Resul
         schema,
         &scanned.question.filter,
         sums.groupings.clone(),
-        rand::random(),
+        sample::bytes(),
     )
     .map_err(Error::circuit)?;
     let explanation = Explanation::of_sums(
