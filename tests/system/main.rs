@@ -2,6 +2,7 @@
 
 mod actors;
 mod batch;
+mod batch_faults;
 mod classic;
 mod command;
 mod differential;

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use hushql_lattice::params::PLAIN;
 use rayon::prelude::*;
 
-use super::buckets::{self, BUCKETS, CANARY, TAG_WORDS};
+use super::buckets::{self, BUCKETS, TAG_WORDS};
+use super::canary::Canary;
 use super::evaluate::MAX_TERMS;
 use super::lagrange::{Basis, LANES, Lanes, centred};
 use crate::progress::Progress;
@@ -31,6 +32,7 @@ struct Chunk {
 
 /// One part's keys, with their words in some bands.
 pub struct Gathered {
+    canary: Canary,
     bands: Vec<usize>,
     hashes: Vec<u64>,
     /// By band and key.
@@ -38,9 +40,10 @@ pub struct Gathered {
 }
 
 impl Gathered {
-    /// For the bands with these numbers.
-    pub fn new(bands: Vec<usize>) -> Self {
+    /// For the bands with these numbers, of the part that has this canary.
+    pub fn new(bands: Vec<usize>, canary: Canary) -> Self {
         Self {
+            canary,
             words: vec![Vec::new(); bands.len()],
             bands,
             hashes: Vec::new(),
@@ -116,15 +119,18 @@ impl Gathered {
             .map(Vec::len)
             .max()
             .filter(|&keys| keys < MAX_TERMS)?;
-        let (mut salts, mut points) = ([0; LANES], vec![[centred(CANARY as i32); LANES]; keys + 1]);
+        let mut salts = [0; LANES];
+        let mut points = vec![[0; LANES]; keys + 1];
         for (lane, members) in members.iter().enumerate() {
             let hashes: Vec<_> = members
                 .iter()
                 .map(|&key| self.hashes[key as usize])
                 .collect();
+            let known = self.canary.point(first_bucket + lane);
             let (salt, own) = (0..=u8::MAX)
-                .find_map(|salt| Some((salt, distinct_points(&hashes, salt, keys)?)))?;
+                .find_map(|salt| Some((salt, distinct_points(&hashes, salt, known, keys)?)))?;
             salts[lane] = salt;
+            points[keys][lane] = centred(known as i32);
             points
                 .iter_mut()
                 .zip(own)
@@ -135,7 +141,8 @@ impl Gathered {
             let mut values = vec![vec![[0; LANES]; keys + 1]; BAND_WORDS];
             for (lane, members) in members.iter().enumerate() {
                 let canary = std::array::from_fn(|at| {
-                    buckets::canary_word(first_bucket + lane, salts[lane], band * BAND_WORDS + at)
+                    self.canary
+                        .word(first_bucket + lane, salts[lane], band * BAND_WORDS + at)
                 });
                 for (place, words) in members
                     .iter()
@@ -158,13 +165,17 @@ impl Gathered {
     }
 }
 
-/// The keys' points if they all differ, and then unused ones, up to `count`.
-fn distinct_points(hashes: &[u64], salt: u8, count: usize) -> Option<Vec<u16>> {
+/// The keys' points if they differ from each other and from `known`, and then unused ones, up to `count`.
+fn distinct_points(hashes: &[u64], salt: u8, known: u32, count: usize) -> Option<Vec<u16>> {
     let mut taken = [0u64; 1 << 10];
     let mut is_new = |&point: &u16| {
         let (word, bit) = (&mut taken[usize::from(point / 64)], 1 << (point % 64));
         std::mem::replace(word, *word | bit) & bit == 0
     };
+    // The point −1 needs no mark, since it is beyond the 16 bits that a key's point has.
+    if let Ok(known) = u16::try_from(known) {
+        is_new(&known);
+    }
     let mut points: Vec<_> = hashes
         .iter()
         .map(|&hash| buckets::point(hash, salt))

@@ -3,7 +3,7 @@
 //! The *wide sheet* has a bucket in each slot. The *narrow sheet* has three copies of the other
 //! buckets, so that one ciphertext carries three of their words.
 
-use hushql_lattice::params::{PLAIN, SLOTS};
+use hushql_lattice::params::SLOTS;
 
 /// The keys in one round.
 pub const ROUND_KEYS: usize = SLOTS;
@@ -13,11 +13,9 @@ pub(super) const NARROW: usize = 5440;
 pub const BUCKETS: usize = SLOTS + NARROW;
 /// A key's words start with these, by which the client tells them from an absent key's garbage.
 pub(super) const TAG_WORDS: usize = 3;
-/// No key has this point. The client asks for it in every free bucket, and knows the answer.
-pub(super) const CANARY: u32 = PLAIN - 1;
 
 /// SplitMix64. The hash is SipHash's already, and only has to be stretched.
-fn draw(hash: u64, purpose: u64) -> u64 {
+pub(super) fn draw(hash: u64, purpose: u64) -> u64 {
     let z = hash.wrapping_add(purpose.wrapping_mul(0x9e37_79b9_7f4a_7c15));
     let z = (z ^ z >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     let z = (z ^ z >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
@@ -40,12 +38,4 @@ pub(super) fn tag(hash: u64) -> [u16; TAG_WORDS] {
 /// The salt is the bucket's: the first under which no two of its keys share a point.
 pub(super) fn point(hash: u64, salt: u8) -> u16 {
     draw(hash, 8 + u64::from(salt)) as u16
-}
-
-/// What a polynomial is at [`CANARY`]. It depends on the bucket's salt, so wrong salts show too.
-pub(super) fn canary_word(bucket: usize, salt: u8, word: usize) -> u16 {
-    draw(
-        (bucket as u64) << 40 | u64::from(salt) << 32 | word as u64,
-        4,
-    ) as u16
 }

@@ -1,130 +1,131 @@
-//! The client's side: its keys into buckets, and the decrypted words back to each key's bytes.
+//! Gives each of the client's keys a bucket of its own, among its three.
+//!
+//! The server picks the hashes' salt and sees when the query comes. If it has guessed the keys, it
+//! can work out how long their search takes. So every search goes on to a number of steps that
+//! depends on the number of keys alone.
 
 use std::collections::VecDeque;
+use std::hint::black_box;
 
-use hushql_lattice::field;
-use hushql_lattice::params::SLOTS;
+use super::buckets::{self, BUCKETS};
 
-use super::buckets::{self, BUCKETS, CANARY, NARROW, ROUND_KEYS, TAG_WORDS};
-use super::evaluate::{SENT_POWERS, TRIPLE_CIPHERTEXTS};
-use crate::error::damaged;
-use crate::{Error, Result};
-
-/// One round's keys, each in a bucket of its own.
-pub struct Placement {
-    hashes: Vec<u64>,
-    /// By bucket: an index into `hashes`.
-    keys: Vec<Option<u16>>,
+/// By bucket: the place in `hashes` of the key that it holds. A key that finds no bucket is left out.
+pub(super) fn place(hashes: &[u64]) -> Vec<Option<u16>> {
+    Search::run(hashes).holders
 }
 
-impl Placement {
-    /// A key that finds no bucket is left out without a sign, until [`Self::read`].
-    ///
-    /// # Panics
-    /// If there are more than [`ROUND_KEYS`].
-    pub fn new(hashes: Vec<u64>) -> Self {
-        assert!(hashes.len() <= ROUND_KEYS);
-        let mut placement = Self {
+struct Search<'a> {
+    hashes: &'a [u64],
+    holders: Vec<Option<u16>>,
+    /// By bucket: how the latest search that came there did so.
+    reached: Vec<Option<Arrival>>,
+    queue: VecDeque<Arrival>,
+    /// How many times a held bucket has been passed.
+    steps: usize,
+}
+
+/// A search's arrival at a bucket.
+#[derive(Clone, Copy)]
+struct Arrival {
+    /// The key that the search is for.
+    key: usize,
+    bucket: usize,
+    /// The bucket whose holder would move here, unless this is one of the key's own.
+    from: Option<usize>,
+}
+
+impl<'a> Search<'a> {
+    fn run(hashes: &'a [u64]) -> Self {
+        let mut search = Self {
             hashes,
-            keys: vec![None; BUCKETS],
+            holders: vec![None; BUCKETS],
+            reached: vec![None; BUCKETS],
+            queue: VecDeque::new(),
+            steps: 0,
         };
-        // For each bucket: the latest key whose search reached it, and from where.
-        let mut reached = vec![(usize::MAX, None); BUCKETS];
-        (0..placement.hashes.len()).for_each(|key| placement.insert(key, &mut reached));
-        placement
+        for key in 0..hashes.len() {
+            search.insert(key);
+        }
+        search.idle();
+        search
     }
 
     /// A search in breadth finds a placement whenever there is one.
-    fn insert(&mut self, key: usize, reached: &mut [(usize, Option<usize>)]) {
-        let mut queue =
-            VecDeque::from(buckets::of_hash(self.hashes[key]).map(|bucket| (bucket, None)));
-        while let Some((mut bucket, from)) = queue.pop_front() {
-            if reached[bucket].0 == key {
+    fn insert(&mut self, key: usize) {
+        self.queue.clear();
+        self.enqueue_buckets(key, key, None);
+        while let Some(arrival) = self.queue.pop_front() {
+            let reached = &mut self.reached[arrival.bucket];
+            if reached.is_some_and(|earlier| earlier.key == key) {
                 continue;
             }
-            reached[bucket] = (key, from);
-            if let Some(holder) = self.keys[bucket] {
-                queue.extend(
-                    buckets::of_hash(self.hashes[usize::from(holder)])
-                        .map(|next| (next, Some(bucket))),
-                );
-                continue;
-            }
-            while let Some(before) = reached[bucket].1 {
-                self.keys[bucket] = self.keys[before];
-                bucket = before;
-            }
-            self.keys[bucket] = Some(key as u16);
-            return;
+            *reached = Some(arrival);
+            let Some(holder) = self.holders[arrival.bucket] else {
+                return self.shift_into(arrival);
+            };
+            self.steps += 1;
+            self.enqueue_buckets(key, holder.into(), Some(arrival.bucket));
         }
     }
 
-    /// The slots to encrypt for a part with these salts: each sheet's powers of the points.
-    pub fn vectors(&self, salts: &[u8; BUCKETS]) -> Vec<Vec<u32>> {
-        let point = |(key, &salt): (&Option<u16>, &u8)| {
-            key.map_or(CANARY, |key| {
-                buckets::point(self.hashes[usize::from(key)], salt).into()
-            })
-        };
-        let mut wide: Vec<_> = self.keys.iter().zip(salts).map(point).collect();
-        let mut narrow = wide.split_off(SLOTS).repeat(3);
-        narrow.resize(SLOTS, 0);
-        let power = |points: &[u32], exponent: usize| {
-            points
-                .iter()
-                .map(|&x| (0..exponent.ilog2()).fold(x, |x, _| field::mul(x, x)))
-                .collect()
-        };
-        [wide, narrow]
-            .iter()
-            .flat_map(|points| SENT_POWERS.map(|exponent| power(points, exponent)))
-            .collect()
+    /// Moves each holder on the way to a free bucket one place on, and the new key into the first.
+    fn shift_into(&mut self, free: Arrival) {
+        let mut bucket = free.bucket;
+        while let Some(from) = self.reached[bucket].and_then(|arrival| arrival.from) {
+            self.holders[bucket] = self.holders[from];
+            bucket = from;
+        }
+        self.holders[bucket] = Some(free.key as u16);
     }
 
-    /// The keys that one part's decrypted reply holds, by their places in the list, with their bytes.
-    pub fn read(&self, salts: &[u8; BUCKETS], reply: &[Vec<u32>]) -> Result<Vec<(usize, Vec<u8>)>> {
-        if self.keys.iter().flatten().count() < self.hashes.len() {
-            return Err(Error::Refused("the keys did not fit their buckets, which happens less than once in 2^40 batches: ask for them in two halves".into()));
-        }
-        if reply.is_empty()
-            || !reply.len().is_multiple_of(TRIPLE_CIPHERTEXTS)
-            || reply.iter().any(|slots| slots.len() != SLOTS)
-        {
-            return Err(damaged("it has the wrong size"));
-        }
-        let mut found = Vec::new();
-        for (bucket, key) in self.keys.iter().enumerate() {
-            let of_triple = |triple: &[Vec<u32>]| {
-                [0, 1, 2].map(|word| match bucket.checked_sub(SLOTS) {
-                    None => triple[word][bucket],
-                    Some(narrow) => triple[3][word * NARROW + narrow],
-                })
-            };
-            let mut words = reply.chunks(TRIPLE_CIPHERTEXTS).flat_map(of_triple);
-            let Some(key) = key.map(usize::from) else {
-                if !words.enumerate().all(|(at, word)| {
-                    word == u32::from(buckets::canary_word(bucket, salts[bucket], at))
-                }) {
-                    return Err(damaged("a free bucket does not hold its known value"));
-                }
-                continue;
-            };
-            if words
-                .by_ref()
-                .take(TAG_WORDS)
-                .eq(buckets::tag(self.hashes[key]).map(u32::from))
-            {
-                let words: Option<Vec<_>> = words
-                    .map(|word| u16::try_from(word).ok().map(u16::to_le_bytes))
-                    .collect();
-                found.push((
-                    key,
-                    words
-                        .ok_or_else(|| damaged("a word is out of range"))?
-                        .into_flattened(),
-                ));
+    /// Takes steps that move no key, until the search has had all that its number of keys allows.
+    fn idle(&mut self) {
+        while !self.hashes.is_empty() && self.steps < allowed_steps(self.hashes.len()) {
+            let key = self.steps % self.hashes.len();
+            self.queue.clear();
+            self.enqueue_buckets(key, key, None);
+            if let Some(arrival) = self.queue.pop_front() {
+                self.reached[arrival.bucket] = Some(arrival);
+                black_box(self.holders[arrival.bucket]);
             }
+            self.steps += 1;
         }
-        Ok(found)
+    }
+
+    /// Has the search for `key` try the three buckets of `moved`.
+    fn enqueue_buckets(&mut self, key: usize, moved: usize, from: Option<usize>) {
+        let arrivals =
+            buckets::of_hash(self.hashes[moved]).map(|bucket| Arrival { key, bucket, from });
+        self.queue.extend(arrivals);
+    }
+}
+
+/// A full round takes about one step for each key, and a smaller one fewer. The rest is room for
+/// keys that a chosen salt crowds together.
+fn allowed_steps(keys: usize) -> usize {
+    2 * keys + 256
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+
+    use super::*;
+    use crate::batch::ROUND_KEYS;
+
+    #[test]
+    fn the_steps_depend_on_the_number_of_keys_alone() {
+        for count in [8, 1024, ROUND_KEYS] {
+            let steps_of = |seed: u64| {
+                let random = ChaCha8Rng::seed_from_u64(seed).random_iter();
+                let mut hashes: Vec<u64> = random.take(count).collect();
+                // Up to seven keys compete for three buckets.
+                hashes[..seed as usize % 8].fill(1);
+                Search::run(&hashes).steps
+            };
+            let steps: Vec<_> = (0..40).map(steps_of).collect();
+            assert_eq!(steps, [steps[0]; 40], "{count} keys");
+        }
     }
 }

@@ -1,6 +1,9 @@
 //! A batch's polynomials on clear vectors. The system tests run them on ciphertexts.
 
-use hushql_circuit::batch::{self, BAND_TRIPLES, Gathered, Placement, ROUND_KEYS};
+use hushql_circuit::batch::{
+    self, BAND_TRIPLES, BUCKETS, Band, Canary, Gathered, Part, Placement, ROUND_KEYS, Tagged,
+};
+use hushql_common::batch::BandFormat;
 
 use super::*;
 
@@ -9,82 +12,138 @@ fn bytes(hash: u64) -> Vec<u8> {
     [hash.to_le_bytes(), [0xff; 8]].concat()[..hash as usize % 13].into()
 }
 
-fn reply(held: &[u64], placement: &Placement) -> ([u8; batch::BUCKETS], Vec<Vec<u32>>) {
-    let (mut gathered, progress) = (Gathered::new(vec![0, 1]), Progress::default());
-    held.iter()
-        .for_each(|&hash| gathered.push(hash, &bytes(hash)));
-    let bands: Vec<_> = gathered
-        .interpolate(&progress, 1.0)
-        .unwrap()
-        .into_iter()
-        .map(Arc::new)
-        .zip([BAND_TRIPLES, 1])
-        .collect();
-    let salts = bands[0].0.salts().try_into().unwrap();
-    let query = placement
-        .vectors(&salts)
-        .into_iter()
-        .map(|slots| ClearVector {
-            slots,
-            primes: batch::PRIMES,
-        });
-    (
-        salts,
-        batch::evaluate(&Clear, &query.collect::<Vec<_>>(), &bands, &progress, 1.0)
-            .unwrap()
+/// The canary of one of two parts, in the segment whose salt is this byte repeated.
+fn canary(salt: u8, number: u64) -> Canary {
+    let part = Part {
+        segment: 0,
+        number,
+        hashes: number << 63..=number << 63 | u64::MAX >> 1,
+        keys: 0,
+        triples: 3,
+    };
+    Canary::new(BandFormat::V2, &[salt; 16], &part)
+}
+
+/// One part's polynomials, with how many triples of each band are asked for.
+struct Server {
+    canary: Canary,
+    bands: Vec<(Arc<Band>, usize)>,
+}
+
+impl Server {
+    fn new(held: &[u64], canary: Canary) -> Self {
+        let mut gathered = Gathered::new(vec![0, 1], canary);
+        for &hash in held {
+            gathered.push(hash, &bytes(hash));
+        }
+        let bands = gathered.interpolate(&Progress::default(), 1.0).unwrap();
+        let bands = bands.into_iter().map(Arc::new).zip([BAND_TRIPLES, 1]);
+        Self {
+            canary,
+            bands: bands.collect(),
+        }
+    }
+
+    fn salts(&self) -> &[u8; BUCKETS] {
+        self.bands[0].0.salts().try_into().unwrap()
+    }
+
+    fn query(&self, placement: &Placement) -> Vec<Vec<u32>> {
+        placement.vectors(self.salts(), self.canary)
+    }
+
+    fn reply(&self, query: Vec<Vec<u32>>) -> Vec<Vec<u32>> {
+        let primes = batch::PRIMES;
+        let query: Vec<_> = query
             .into_iter()
-            .map(|vector| vector.slots)
-            .collect(),
-    )
+            .map(|slots| ClearVector { slots, primes })
+            .collect();
+        let reply = batch::evaluate(&Clear, &query, &self.bands, &Progress::default(), 1.0);
+        reply.unwrap().into_iter().map(|word| word.slots).collect()
+    }
+
+    fn read(&self, placement: &Placement, reply: &[Vec<u32>]) -> Result<Vec<Tagged>> {
+        placement.read(self.salts(), self.canary, reply)
+    }
+}
+
+fn random_hashes(seed: u64, count: usize) -> Vec<u64> {
+    let random = ChaCha8Rng::seed_from_u64(seed).random_iter();
+    random.take(count).collect()
 }
 
 #[test]
 fn present_keys_get_their_bytes_and_absent_ones_nothing() {
     // Polynomials of one, two and eight giant steps.
-    for (seed, (held, present, absent)) in (0..).zip([
-        (0, 0, 1),
-        (1, 1, 0),
-        (ROUND_KEYS, ROUND_KEYS, 0),
-        (200_000, 9000, 7384),
-        (1_250_000, 8000, 8000),
+    for (seed, (held, present, absent, canary)) in (0..).zip([
+        (0, 0, 1, canary(0, 0)),
+        (1, 1, 0, canary(0, 0)),
+        (ROUND_KEYS, ROUND_KEYS, 0, Canary::Shared),
+        (200_000, 9000, 7384, canary(0, 0)),
+        (1_250_000, 8000, 8000, canary(0, 0)),
     ]) {
-        let hashes: Vec<u64> = ChaCha8Rng::seed_from_u64(seed)
-            .random_iter()
-            .take(held + absent)
-            .collect();
+        let hashes = random_hashes(seed, held + absent);
         let asked = &hashes[held - present..];
         let placement = Placement::new(asked.into());
-        let (salts, words) = reply(&hashes[..held], &placement);
-        let mut found = placement.read(&salts, &words).unwrap();
-        found.sort();
-        assert!(
-            found.iter().map(|(key, _)| *key).eq(0..present),
-            "seed {seed}"
-        );
-        assert!(
-            found
-                .iter()
-                .all(|(key, words)| words.starts_with(&bytes(asked[*key]))),
-            "seed {seed}"
-        );
+        let server = Server::new(&hashes[..held], canary);
+        let reply = server.reply(server.query(&placement));
+        let mut found = server.read(&placement, &reply).unwrap();
+        found.sort_by_key(|tagged| tagged.key);
+        let keys = found.iter().map(|tagged| tagged.key);
+        assert!(keys.eq(0..present), "seed {seed}");
+        for tagged in found {
+            let is_right = tagged.bytes.starts_with(&bytes(asked[tagged.key]));
+            assert!(tagged.is_tag_whole && is_right, "seed {seed}");
+        }
     }
 }
 
 #[test]
 fn a_wrong_vector_is_damage_and_a_failed_placement_is_no_miss() {
     let placement = Placement::new(vec![1, 2, 3]);
-    let (salts, whole) = reply(&[1, 2], &placement);
+    let server = Server::new(&[1, 2], canary(0, 0));
+    let whole = server.reply(server.query(&placement));
     for at in 0..whole.len() {
         let mut damaged = whole.clone();
         damaged[at].fill(0);
-        assert!(
-            matches!(placement.read(&salts, &damaged), Err(Error::Damaged(_))),
-            "{at}"
-        );
+        let read = server.read(&placement, &damaged);
+        assert!(matches!(read, Err(Error::Damaged(_))), "{at}");
     }
     // Four equal hashes have three buckets.
-    assert!(matches!(
-        Placement::new(vec![1; 4]).read(&salts, &whole),
-        Err(Error::Refused(_))
-    ));
+    let read = server.read(&Placement::new(vec![1; 4]), &whole);
+    assert!(matches!(read, Err(Error::Refused(_))));
+}
+
+#[test]
+fn any_two_vectors_of_a_query_that_change_places_are_damage() {
+    // The polynomials have over 64 terms, and so use every power.
+    let hashes = random_hashes(1, 400_000);
+    let placement = Placement::new(hashes[..1000].into());
+    let server = Server::new(&hashes, canary(0, 0));
+    let query = server.query(&placement);
+    for second in 0..query.len() {
+        for first in 0..second {
+            let mut swapped = query.clone();
+            swapped.swap(first, second);
+            let read = server.read(&placement, &server.reply(swapped));
+            assert!(matches!(read, Err(Error::Damaged(_))), "{first}, {second}");
+        }
+    }
+}
+
+#[test]
+fn another_segments_or_parts_polynomials_or_query_are_damage() {
+    let placement = Placement::new(vec![1, 2, 3]);
+    let server = Server::new(&[1, 2, 3], canary(0, 0));
+    for other in [canary(1, 0), canary(0, 1)] {
+        let other = Server::new(&[4, 5], other);
+        for reply in [
+            other.reply(server.query(&placement)),
+            other.reply(other.query(&placement)),
+            server.reply(other.query(&placement)),
+        ] {
+            let read = server.read(&placement, &reply);
+            assert!(matches!(read, Err(Error::Damaged(_))));
+        }
+    }
 }

@@ -6,14 +6,14 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use hushql_circuit::batch::{self, BUCKETS, Part, Placement, ROUND_KEYS, Schedule, Turn};
-use hushql_common::batch::{Batch, NAME};
+use hushql_circuit::batch::{self, BUCKETS, Canary, Part, Placement, ROUND_KEYS, Schedule, Turn};
+use hushql_common::batch::{BandFormat, Batch, NAME};
 use hushql_common::index::Segment;
 use hushql_common::question::round_rows;
 use hushql_common::wire::Step;
 use hushql_lattice::format::Kind;
 use hushql_lattice::secret::SecretKey;
-use hushql_lookup::pages::{Group, Stream};
+use hushql_lookup::pages::{GROUP_CHECKSUM_BYTES, Group, Stream};
 use hushql_lookup::shape::Shape;
 
 use super::chosen::{Asking, Choice, Chosen, Started};
@@ -30,13 +30,21 @@ struct Batching {
     found: Found,
     head: Batch,
     schedule: Schedule,
+    /// A group of up to this many rows is sure to come whole.
+    room: u64,
     secret: Option<Arc<SecretKey>>,
     /// The server's answers so far, by turn.
     answers: Vec<Vec<Bytes>>,
     /// By part, so far.
-    salts: Vec<Box<[u8; BUCKETS]>>,
+    polynomials: Vec<Polynomials>,
     /// By segment and round.
     placements: HashMap<(usize, usize), Placement>,
+}
+
+/// What the server has said of one part's polynomials.
+struct Polynomials {
+    format: BandFormat,
+    salts: Box<[u8; BUCKETS]>,
 }
 
 /// A batch within the limits, or why there is none. One that `must_fit` has room for all that the statement needs.
@@ -48,7 +56,7 @@ pub(super) fn choice(keyed: Keyed, max_rows: u64, must_fit: bool) -> Result<Choi
     };
     let keys = keyed.count() as u64;
     let triples = |(at, segment): (usize, &Segment)| {
-        let triples = batch::triples_for(segment.bytes_for(rows));
+        let triples = batch::triples_for(GROUP_CHECKSUM_BYTES as u64 + segment.bytes_for(rows));
         let reply = Schedule::reply_bytes(segment, triples, keys);
         let comes_whole = triples > Schedule::most_triples()
             || (segment.bytes() < reply && (at > 0 || reply > MODEST_REPLY_BYTES));
@@ -93,9 +101,10 @@ pub(super) fn choice(keyed: Keyed, max_rows: u64, must_fit: bool) -> Result<Choi
         found: Found::new(keyed),
         head,
         schedule,
+        room: rows,
         secret: None,
         answers: Vec::new(),
-        salts: Vec::new(),
+        polynomials: Vec::new(),
         placements: HashMap::new(),
     };
     Ok((Box::new(batching), explanation))
@@ -111,14 +120,14 @@ impl Batching {
     fn ask(&mut self) -> Result<Vec<Bytes>, Error> {
         let (parts, round) = match self.turn() {
             Turn::Evaluate(_) => return self.found.blind(ROUND_KEYS),
-            Turn::Salts(_) | Turn::Pages(..) => return Ok(Vec::new()),
+            Turn::Salts(_) => return Ok(BandFormat::offer()),
+            Turn::Pages(..) => return Ok(Vec::new()),
             Turn::Words(parts, round) => (parts, round),
         };
         let mut vectors = Vec::new();
-        for (part, salts) in self.schedule.parts[parts.clone()]
-            .iter()
-            .zip(&self.salts[parts])
-        {
+        for number in parts {
+            let part = &self.schedule.parts[number];
+            let canary = self.canary(number);
             let keys = (round * ROUND_KEYS..self.found.keyed.count()).take(ROUND_KEYS);
             let hashes = keys.map(|key| {
                 self.found
@@ -128,7 +137,7 @@ impl Batching {
                 self.placements
                     .entry((part.segment, round))
                     .or_insert_with(|| Placement::new(hashes.collect()))
-                    .vectors(salts),
+                    .vectors(&self.polynomials[number].salts, canary),
             );
         }
         let ciphertexts = self
@@ -139,19 +148,21 @@ impl Batching {
     }
 
     /// Takes the server's answer to it. Only public facts are checked.
-    fn take(&mut self, mut answer: Vec<Bytes>) -> Result<(), Error> {
+    fn take(&mut self, step: Step) -> Result<(), Error> {
+        let mut answer = step.ciphertexts.clone();
         let is_whole = match self.turn() {
             Turn::Evaluate(_) => self
                 .found
                 .unblind(&mut answer)
                 .map(|()| answer.is_empty())?,
             Turn::Salts(parts) => {
-                self.salts.extend(
-                    answer
-                        .iter()
-                        .filter_map(|salts| Box::<[u8; BUCKETS]>::try_from(salts.to_vec()).ok()),
-                );
-                self.salts.len() == parts.end && answer.len() == parts.len()
+                let format = BandFormat::of_salts(&step).map_err(Error::damaged)?;
+                let of_salts = |salts: &Bytes| {
+                    let salts = salts.to_vec().try_into().ok()?;
+                    Some(Polynomials { format, salts })
+                };
+                self.polynomials.extend(answer.iter().filter_map(of_salts));
+                self.polynomials.len() == parts.end && answer.len() == parts.len()
             }
             Turn::Words(..) | Turn::Pages(..) => {
                 answer.iter().map(Bytes::len).sum::<usize>() == self.expected_bytes()
@@ -171,17 +182,44 @@ impl Batching {
             .ok_or_else(|| Error::encryption("the batch needs keys"))
     }
 
+    fn canary(&self, part: usize) -> Canary {
+        let format = self.polynomials[part].format;
+        let part = &self.schedule.parts[part];
+        let segment = &self.found.keyed.index.segments[part.segment];
+        Canary::new(format, &segment.salt, part)
+    }
+
     /// Keeps the groups in one round's words for one part.
     fn read_words(&mut self, part: usize, round: usize, words: &[Bytes]) -> Result<(), Error> {
         let slots = self.secret()?.decrypt(words).map_err(Error::damaged)?;
-        for (key, bytes) in self.placements[&(self.schedule.parts[part].segment, round)]
-            .read(&self.salts[part], &slots)
-            .map_err(Error::circuit)?
-        {
-            self.found.keep(
-                round * ROUND_KEYS + key,
-                &Group::take(&mut &bytes[..]).map_err(Error::damaged)?,
-            )?;
+        let Polynomials { format, salts } = &self.polynomials[part];
+        let segment = self.schedule.parts[part].segment;
+        let candidates = self.placements[&(segment, round)]
+            .read(salts, self.canary(part), &slots)
+            .map_err(Error::circuit)?;
+        for tagged in candidates {
+            let key = round * ROUND_KEYS + tagged.key;
+            let hash = self
+                .found
+                .hash(&self.found.keyed.index.segments[segment], key);
+            let group = match format {
+                BandFormat::V1 => Group::take(&mut &tagged.bytes[..]),
+                BandFormat::V2 => Group::read_checked(&tagged.bytes, hash),
+            };
+            if !tagged.is_tag_whole {
+                let name = group.ok().and_then(|group| self.found.name_of(&group).ok());
+                if name.is_some_and(|name| self.found.name(key) == Some(&name)) {
+                    return Err(Error::damaged("a key's rows came under a damaged tag"));
+                }
+                continue;
+            }
+            let group = group.map_err(Error::damaged)?;
+            if !group.is_whole() && group.count <= self.room {
+                return Err(Error::damaged(
+                    "a key's rows are longer than the index promised",
+                ));
+            }
+            self.found.keep(key, &group)?;
         }
         Ok(())
     }
@@ -243,7 +281,7 @@ impl Rounds for Batching {
         if self.answers.len() + 1 >= self.schedule.turns.len() {
             return Err(Error::out_of_turn());
         }
-        self.take(step.ciphertexts)?;
+        self.take(step)?;
         Step::new(&(), self.ask()?).map_err(Error::encryption)
     }
 
@@ -254,7 +292,7 @@ impl Rounds for Batching {
 
 impl Asking for Batching {
     fn read(mut self: Box<Self>, Reply { step, stats }: Reply) -> Result<Answer, Error> {
-        self.take(step.ciphertexts)?;
+        self.take(step)?;
         let (turns, answers) = (
             std::mem::take(&mut self.schedule.turns),
             std::mem::take(&mut self.answers),

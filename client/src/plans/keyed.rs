@@ -200,8 +200,9 @@ impl Found {
             })?);
         }
         self.counts[key] = self.counts[key].saturating_add(group.count);
-        self.cut_short
-            .extend((group.count > group.records.len() as u64).then_some(key));
+        if !group.is_whole() {
+            self.cut_short.push(key);
+        }
         Ok(())
     }
 

@@ -117,6 +117,14 @@ impl Step {
         codec::decode(&self.head, HEAD_BYTES)
     }
 
+    /// Decodes a head that a peer of an earlier release leaves empty.
+    pub fn optional_head<T: DeserializeOwned>(&self) -> Result<Option<T>, CodecError> {
+        if self.head.is_empty() {
+            return Ok(None);
+        }
+        self.head().map(Some)
+    }
+
     /// The bytes of the head and the ciphertexts.
     pub fn bytes(&self) -> usize {
         self.head.len() + self.ciphertexts.iter().map(Bytes::len).sum::<usize>()

@@ -14,6 +14,7 @@
 
 mod directory;
 mod format;
+mod group_checksum;
 mod height;
 mod read;
 pub mod record;
@@ -22,6 +23,7 @@ mod write;
 
 pub use directory::Directory;
 pub use format::{GroupSize, hash};
+pub use group_checksum::GROUP_CHECKSUM_BYTES;
 pub use height::Totals;
 pub use read::{Group, Window};
 pub use stream::Stream;

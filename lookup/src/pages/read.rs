@@ -67,6 +67,11 @@ impl<'a> Group<'a> {
         }
         Ok(Self { count, records })
     }
+
+    /// Whether all its records are there.
+    pub fn is_whole(&self) -> bool {
+        self.records.len() as u64 == self.count
+    }
 }
 
 /// Where a sound page's first group starts, in the bytes that follow its header.

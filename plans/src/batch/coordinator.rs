@@ -8,7 +8,7 @@ use bytes::Bytes;
 use hushql_circuit::batch::{
     self, BUCKETS, QUERY_CIPHERTEXTS, ROUND_KEYS, Schedule, TRIPLE_CIPHERTEXTS, Turn,
 };
-use hushql_common::batch::{Batch, NAME};
+use hushql_common::batch::{BandFormat, Batch, NAME};
 use hushql_common::wire::{Failure, Step, TablePart};
 use hushql_coordinator::{Accepted, Plan, Run, Tasks};
 use hushql_lattice::format::Kind;
@@ -50,51 +50,63 @@ impl OnCoordinator {
     async fn turns(self, run: Run, head: Batch, mut sent: Vec<Bytes>) -> Result<Step, Failure> {
         let (schedule, index) = Schedule::new(&run.table().schema, &head)?;
         let admitted = self.seals.admit(&run, head.keys)?;
-        let (mut placed, mut answer) = (None, Vec::new());
+        let mut placed = None;
+        let mut answer = Step::default();
         for (number, turn) in schedule.turns.iter().enumerate() {
             if number > 0 {
-                sent = run.ask_client(Step::new(&(), answer)?).await?.ciphertexts;
+                sent = run.ask_client(answer).await?.ciphertexts;
             }
             let sent = std::mem::take(&mut sent);
             answer = match (turn, &admitted, &mut placed) {
-                (Turn::Evaluate(_), Some(admitted), _) => vec![
-                    admitted
-                        .evaluate(sent, ROUND_KEYS.min(head.keys as usize))
-                        .await?,
-                ],
+                (Turn::Evaluate(_), Some(admitted), _) => {
+                    let keys = ROUND_KEYS.min(head.keys as usize);
+                    Step::new(&(), vec![admitted.evaluate(sent, keys).await?])?
+                }
                 (Turn::Salts(parts), _, placed) => {
-                    placed
-                        .insert(Placed::new(&run, &schedule, parts.clone()).await?)
-                        .salts(&head)
-                        .await?
+                    let mut format = BandFormat::of_offer(&sent);
+                    loop {
+                        let tasks = Placed::new(&run, &schedule, parts.clone(), format).await?;
+                        match placed.insert(tasks).salts(&head).await? {
+                            Some(salts) => break Step::new(&format, salts)?,
+                            None if format == BandFormat::V1 => return Err(misfit()),
+                            // A worker is of an earlier release, and all must make one format.
+                            None => format = BandFormat::V1,
+                        }
+                    }
                 }
                 (Turn::Words(parts, _), _, Some(placed)) => {
                     batch::check_query(&sent, parts.len())?;
-                    placed.words(&head, parts.start, &sent).await?
+                    Step::new(&(), placed.words(&head, parts.start, &sent).await?)?
                 }
                 (&Turn::Pages(segment, pages), ..) => {
-                    run.reserve(3 * units::run_bytes(&index.segments[segment]))
-                        .await?;
-                    units::tiles(&*self.source, run.table(), &index.segments[segment], pages)
-                        .await?
+                    let segment = &index.segments[segment];
+                    run.reserve(3 * units::run_bytes(segment)).await?;
+                    let tiles = units::tiles(&*self.source, run.table(), segment, pages).await?;
+                    Step::new(&(), tiles)?
                 }
                 _ => return Err(Failure::internal("a batch's turns are out of order")),
             };
         }
-        Ok(Step::new(&(), answer)?)
+        Ok(answer)
     }
 }
 
-/// The tasks that cover some parts, and the units of each.
-struct Placed(Tasks, Vec<Vec<Unit>>);
+/// The tasks that cover some parts.
+struct Placed {
+    tasks: Tasks,
+    /// By task.
+    units: Vec<Vec<Unit>>,
+    format: BandFormat,
+}
 
 impl Placed {
     async fn new(
         run: &Run,
         schedule: &Schedule,
         parts: std::ops::Range<usize>,
+        format: BandFormat,
     ) -> Result<Self, Failure> {
-        let tasks = run.place(&units::spans(schedule, parts.clone()))?;
+        let tasks = run.place(&units::spans(schedule, parts.clone(), format))?;
         let units: Vec<_> = tasks
             .spans()
             .map(|spans| units::named(schedule, spans))
@@ -110,17 +122,27 @@ impl Placed {
         let passed = (1 + 2 * count) * parts.len() as u64 * batch::Part::bytes_up()
             + 3 * (ciphertexts * Kind::Reply.bytes()) as u64;
         run.reserve(passed + circuit::key_copies(count)).await?;
-        Ok(Self(tasks, units))
+        Ok(Self {
+            tasks,
+            units,
+            format,
+        })
     }
 
     /// Has the workers make their bands. All that have a band of a part must agree on its salts.
-    async fn salts(&mut self, head: &Batch) -> Result<Vec<Bytes>, Failure> {
+    /// There are none if some worker made another format.
+    async fn salts(&mut self, head: &Batch) -> Result<Option<Vec<Bytes>>, Failure> {
         let outcomes = self
-            .0
+            .tasks
             .last_round(repeat(Step::new(head, Vec::new())?))
             .await?;
+        for outcome in &outcomes {
+            if BandFormat::of_salts(outcome)? != self.format {
+                return Ok(None);
+            }
+        }
         let mut by_part = BTreeMap::new();
-        for (units, outcome) in self.1.iter().zip(outcomes) {
+        for (units, outcome) in self.units.iter().zip(outcomes) {
             let mut sent = outcome.ciphertexts.into_iter();
             for part in parts(units) {
                 let salts = sent
@@ -132,7 +154,7 @@ impl Placed {
                 }
             }
         }
-        Ok(by_part.into_values().collect())
+        Ok(Some(by_part.into_values().collect()))
     }
 
     /// One round's reply, by part and band. `sent` starts with the query for `first_part`.
@@ -146,12 +168,12 @@ impl Placed {
             sent[(part - first_part) * QUERY_CIPHERTEXTS..][..QUERY_CIPHERTEXTS].to_vec()
         };
         let steps: Vec<_> = self
-            .1
+            .units
             .iter()
             .map(|units| Step::new(head, parts(units).flat_map(query).collect()))
             .collect::<Result<_, _>>()?;
         let mut by_unit = BTreeMap::new();
-        for (units, outcome) in self.1.iter().zip(self.0.last_round(steps).await?) {
+        for (units, outcome) in self.units.iter().zip(self.tasks.last_round(steps).await?) {
             let mut rest = &outcome.ciphertexts[..];
             for unit in units {
                 by_unit.insert(

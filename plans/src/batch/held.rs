@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use hushql_actor::Cache;
-use hushql_circuit::batch::{Band, Gathered, Part};
+use hushql_circuit::batch::{Band, Canary, Gathered, Part};
 use hushql_circuit::server::Progress;
+use hushql_common::batch::BandFormat;
 use hushql_common::index::{DEGREE, Index};
 use hushql_common::wire::{Failure, TablePart};
 use hushql_lookup::pages::{self, Directory, Group, Stream, record};
@@ -15,8 +16,16 @@ use super::units;
 use crate::source::Source;
 use crate::versions::Versions;
 
-/// A table's name, a segment's salt, a part's place in that segment, and a band's number.
-type Name = (Arc<str>, [u8; 16], u64, usize);
+/// Which band of which part a cache holds.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) struct Name {
+    table: Arc<str>,
+    segment_salt: [u8; 16],
+    /// The part's place in its segment.
+    part: u64,
+    band: usize,
+    format: BandFormat,
+}
 
 pub(super) struct Held {
     source: Arc<dyn Source>,
@@ -47,15 +56,17 @@ impl Held {
     ) -> Result<Vec<Arc<Band>>, Failure> {
         let table = task.part().clone();
         if let Some(is_gone) = self.versions.note(&table) {
-            self.cache.forget(|(name, salt, ..)| is_gone(name, salt));
+            self.cache
+                .forget(|name| is_gone(&name.table, &name.segment_salt));
         }
-        let name = |&band: &usize| {
-            (
-                table.schema.table.as_str().into(),
-                index.segments[part.segment].salt,
-                part.number,
-                band,
-            )
+        let segment_salt = index.segments[part.segment].salt;
+        let format = units::format(&table.spans);
+        let name = |&band: &usize| Name {
+            table: table.schema.table.as_str().into(),
+            segment_salt,
+            part: part.number,
+            band,
+            format,
         };
         let held = || {
             bands
@@ -74,9 +85,8 @@ impl Held {
             .map(|(&band, _)| band)
             .collect();
         if !lacking.is_empty() {
-            let gathered = self
-                .gather(task, &table, index, part, Gathered::new(lacking.clone()))
-                .await?;
+            let empty = Gathered::new(lacking.clone(), Canary::new(format, &segment_salt, part));
+            let gathered = self.gather(task, &table, index, part, empty).await?;
             let made = task
                 .compute(move || Ok(gathered.interpolate(&progress, share)?))
                 .await?;
@@ -109,6 +119,7 @@ impl Held {
             &self.source.index_file(table, segment.salt, None).await?,
         )
         .map_err(Failure::internal)?;
+        let format = units::format(&table.spans);
         let mut state = (Stream::new(segment, gathered.reach()), gathered, None);
         for run in
             directory.page_of(*part.hashes.start()) as usize / DEGREE..Shape::of(segment).runs()
@@ -122,14 +133,22 @@ impl Held {
             );
             let read = move || {
                 let (stream, gathered, latest) = &mut state;
+                let mut words = Vec::new();
                 let each = |bytes: &[u8]| {
-                    let name = record::name(&schema, key, Group::take(&mut &*bytes)?.records[0]);
+                    let group = Group::take(&mut &*bytes)?;
+                    let name = record::name(&schema, key, group.records[0]);
                     let hash = name
                         .map(|name| pages::hash(&salt, &name))
                         .filter(|&hash| Some(hash) > *latest);
                     let hash = *latest.insert(hash.ok_or(hushql_lookup::Error::Damaged("page"))?);
                     if hashes.contains(&hash) {
-                        gathered.push(hash, bytes);
+                        words.clear();
+                        if format == BandFormat::V2 {
+                            // The stream cuts a group only beyond what any reply has room for.
+                            words.extend(group.checksum(hash));
+                        }
+                        words.extend_from_slice(&bytes[..bytes.len().min(gathered.reach())]);
+                        gathered.push(hash, &words);
                     }
                     Ok(())
                 };

@@ -5,11 +5,17 @@ use std::ops::Range;
 use bytes::Bytes;
 use futures::future::try_join_all;
 use hushql_circuit::batch::{BAND_TRIPLES, Part, Schedule};
+use hushql_common::batch::BandFormat;
 use hushql_common::index::Segment;
 use hushql_common::wire::{Failure, Span, TablePart};
 use hushql_lookup::shape::Shape;
 
 use crate::source::Source;
+
+/// A span that starts with this bit names a band in the second format. A worker that has only the
+/// first ignores the bit, and its outcome says so. A span counts at most 512, so it still ends
+/// before the next band's starts.
+const SECOND_FORMAT: u64 = 1 << 9;
 
 /// One band of one part.
 #[derive(Clone, Copy)]
@@ -22,7 +28,11 @@ pub(super) struct Unit {
 }
 
 /// Those of these parts. A unit's span starts at the same number in every query, so that it stays with its worker.
-pub(super) fn spans(schedule: &Schedule, parts: Range<usize>) -> Vec<Span> {
+pub(super) fn spans(schedule: &Schedule, parts: Range<usize>, format: BandFormat) -> Vec<Span> {
+    let format_bit = match format {
+        BandFormat::V1 => 0,
+        BandFormat::V2 => SECOND_FORMAT,
+    };
     let of_part = |part: &Part| {
         let (first, terms, triples) = (
             (part.segment as u64) << 48 | part.number << 24,
@@ -30,11 +40,20 @@ pub(super) fn spans(schedule: &Schedule, parts: Range<usize>) -> Vec<Span> {
             part.triples as usize,
         );
         (0..triples.div_ceil(BAND_TRIPLES)).map(move |band| Span {
-            first: first | (band as u64) << 10,
+            first: first | (band as u64) << 10 | format_bit,
             count: (terms * BAND_TRIPLES.min(triples - band * BAND_TRIPLES)) as u64,
         })
     };
     schedule.parts[parts].iter().flat_map(of_part).collect()
+}
+
+/// The format of the bands that these spans name.
+pub(super) fn format(spans: &[Span]) -> BandFormat {
+    if spans.iter().all(|span| span.first & SECOND_FORMAT != 0) {
+        BandFormat::V2
+    } else {
+        BandFormat::V1
+    }
 }
 
 /// The units that these spans name.

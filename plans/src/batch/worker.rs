@@ -47,7 +47,7 @@ impl OnWorker {
         Self(Held::new(source, cache_bytes))
     }
 
-    /// Each of its parts' salts, or each of its units' words.
+    /// Each of its parts' salts, or each of its units' words. The head is their format.
     async fn step(&self, task: &mut Task, step: Step) -> Result<Step, Failure> {
         let table = task.part().clone();
         let (schedule, index) = Schedule::new(&table.schema, &step.head()?)?;
@@ -111,6 +111,6 @@ impl OnWorker {
                 );
             }
         }
-        Ok(Step::new(&(), outcome)?)
+        Ok(Step::new(&units::format(&table.spans), outcome)?)
     }
 }
