@@ -49,11 +49,11 @@ impl MemoryTable {
             return Ok(());
         }
         while segments.is_empty() || shards.len() > 0 {
-            let mut builder = SegmentBuilder::default();
+            let mut builder = SegmentBuilder::new(schema, key);
             while !builder.is_full()
                 && let Some(shard) = shards.next()
             {
-                builder.add(schema, key, shard, 0)?;
+                builder.add(shard, 0)?;
             }
             let built = builder.finish()?.finish()?;
             let files = (0..)

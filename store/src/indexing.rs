@@ -132,7 +132,9 @@ impl Change {
             self.store.progress.clone(),
             format!("indexing {}", schema.key_name(key)),
         );
-        let (mut builder, mut end) = (SegmentBuilder::default(), from);
+        let public_schema = table.public_schema();
+        let mut builder = SegmentBuilder::new(&public_schema, key);
+        let mut end = from;
         for (entry, span) in table.shards.iter().zip(table.places()) {
             if span.first + span.count > from && !builder.is_full() {
                 let shard = self
@@ -141,7 +143,7 @@ impl Change {
                     .await?;
                 match table.seal {
                     Some(_) => sealing::add_sealed(&mut builder, key.column, &shard, from),
-                    None => builder.add(schema, key, &shard, from),
+                    None => builder.add(&shard, from),
                 }
                 .map_err(failed)?;
                 end = span.first + span.count;

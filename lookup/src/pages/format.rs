@@ -5,7 +5,7 @@ use siphasher::sip::SipHasher13;
 pub(super) const CHECKSUM_BYTES: usize = 12;
 pub(super) const HEADER_BYTES: usize = CHECKSUM_BYTES + size_of::<u32>();
 
-/// Where a key lies. Two keys are taken for one with probability 2^-64.
+/// Where a key lies. A segment's salt is one under which no two of its keys have one hash.
 pub fn hash(salt: &[u8; 16], key: &[u8]) -> u64 {
     SipHasher13::new_with_key(salt).hash(key)
 }

@@ -46,14 +46,31 @@ pub fn split(mut bytes: &[u8]) -> Option<(u64, &[u8])> {
 
 /// What an index finds a record by: its key, or its tag if the table is sealed.
 pub fn name<'a>(schema: &Schema, key: IndexKey, bytes: &'a [u8]) -> Option<Cow<'a, [u8]>> {
-    let (_, rest) = split(bytes)?;
+    let stored = stored_name(schema, key, bytes)?;
     if schema.seal.is_some() {
-        return rest.get(..TAG_BYTES).map(Cow::Borrowed);
+        return Some(stored.into());
     }
-    let cell = str::from_utf8(rest.split(|&byte| byte == BETWEEN_CELLS).nth(key.column)?).ok()?;
+    let cell = str::from_utf8(stored).ok()?;
     let found = Condition::on_key(schema, key).key(schema, cell)?;
     Some(match schema.lasting_key(key.column, found) {
         Cow::Borrowed(text) => text.as_bytes().into(),
         Cow::Owned(text) => text.into_bytes().into(),
     })
+}
+
+/// Whether an index finds both records by one [`name`].
+pub fn have_one_name(schema: &Schema, key: IndexKey, first: &[u8], second: &[u8]) -> bool {
+    // Most cells of one key are spelt alike, which spares reading them.
+    stored_name(schema, key, first) == stored_name(schema, key, second)
+        || name(schema, key, first) == name(schema, key, second)
+}
+
+/// A sealed record's tag, or else the key's cell as the file spelt it.
+fn stored_name<'a>(schema: &Schema, key: IndexKey, bytes: &'a [u8]) -> Option<&'a [u8]> {
+    let (_, rest) = split(bytes)?;
+    if schema.seal.is_some() {
+        rest.get(..TAG_BYTES)
+    } else {
+        rest.split(|&byte| byte == BETWEEN_CELLS).nth(key.column)
+    }
 }

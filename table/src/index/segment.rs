@@ -14,8 +14,11 @@ use crate::Shard;
 const BATCH_BYTES: usize = 96 << 20;
 
 /// Takes a segment's rows.
-pub struct SegmentBuilder {
+pub struct SegmentBuilder<'a> {
+    schema: &'a Schema,
+    key: IndexKey,
     salt: [u8; 16],
+    batch_bytes: usize,
     sorter: Sorter,
     records: u64,
     bytes: u64,
@@ -42,16 +45,23 @@ pub struct Built {
     pub directory: Vec<u8>,
 }
 
-impl Default for SegmentBuilder {
-    fn default() -> Self {
-        Self::sorting(BATCH_BYTES)
+impl<'a> SegmentBuilder<'a> {
+    /// A builder for the index on this key. The schema is the one that clients get.
+    pub fn new(schema: &'a Schema, key: IndexKey) -> Self {
+        Self::with(schema, key, rand::random(), BATCH_BYTES)
     }
-}
 
-impl SegmentBuilder {
-    pub(super) fn sorting(batch_bytes: usize) -> Self {
+    pub(super) fn with(
+        schema: &'a Schema,
+        key: IndexKey,
+        salt: [u8; 16],
+        batch_bytes: usize,
+    ) -> Self {
         Self {
-            salt: rand::random(),
+            schema,
+            key,
+            salt,
+            batch_bytes,
             sorter: Sorter::new(batch_bytes),
             records: 0,
             bytes: 0,
@@ -59,14 +69,10 @@ impl SegmentBuilder {
     }
 
     /// Adds a shard's rows, from the table's row `from` on. A NULL key equals nothing, and is left out.
-    pub fn add(
-        &mut self,
-        schema: &Schema,
-        key: IndexKey,
-        shard: &Shard,
-        from: u64,
-    ) -> io::Result<()> {
-        let (condition, mut bytes) = (Condition::on_key(schema, key), Vec::new());
+    pub fn add(&mut self, shard: &Shard, from: u64) -> io::Result<()> {
+        let Self { schema, key, .. } = *self;
+        let condition = Condition::on_key(schema, key);
+        let mut bytes = Vec::new();
         for row in from.saturating_sub(shard.first_row()) as usize..shard.rows() {
             let Some(found) = condition.key(schema, shard.cell(row, key.column)) else {
                 continue;
@@ -101,12 +107,22 @@ impl SegmentBuilder {
     }
 
     /// Sorts the rows, and picks the pages' height.
+    ///
+    /// A group is found by its hash and known by its first row, so of two keys with one hash the
+    /// second would be absent. Such a salt is given up for a new one.
     pub fn finish(self) -> io::Result<Tiles> {
+        let Self { schema, key, .. } = self;
         let sorted = self.sorter.finish()?;
-        let (mut all, mut totals) = (sorted.merge()?, Totals::default());
-        while let Some((_, size)) = next_group(&mut all)? {
-            totals.add(size);
-        }
+        let Some(totals) = measure_groups(sorted.merge()?, schema, key)? else {
+            let mut again = Self::with(schema, key, rand::random(), self.batch_bytes);
+            let mut records = sorted.merge()?;
+            while records.next_hash().is_some() {
+                let record = records.next_record()?;
+                let name = record::name(schema, key, record).ok_or(io::ErrorKind::InvalidData)?;
+                again.push(pages::hash(&again.salt, &name), record)?;
+            }
+            return again.finish();
+        };
         Ok(Tiles {
             writer: Writer::new(self.salt, totals.page_words()),
             ahead: sorted.merge()?,
@@ -157,6 +173,30 @@ impl Tiles {
     pub fn fraction(&self) -> f64 {
         self.done[0] as f64 / self.done[1].max(1) as f64
     }
+}
+
+/// The sizes of all groups, unless one of them has the rows of two keys.
+fn measure_groups(
+    mut records: Merge,
+    schema: &Schema,
+    key: IndexKey,
+) -> io::Result<Option<Totals>> {
+    let mut totals = Totals::default();
+    let mut first = Vec::new();
+    while let Some(hash) = records.next_hash() {
+        records.next_record()?.clone_into(&mut first);
+        let mut size = GroupSize::default();
+        size.add(first.len());
+        while records.next_hash() == Some(hash) {
+            let next = records.next_record()?;
+            if !record::have_one_name(schema, key, &first, next) {
+                return Ok(None);
+            }
+            size.add(next.len());
+        }
+        totals.add(size);
+    }
+    Ok(Some(totals))
 }
 
 fn next_group(records: &mut Merge) -> io::Result<Option<(u64, GroupSize)>> {

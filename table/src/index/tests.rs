@@ -29,12 +29,12 @@ fn page(built: &Built, number: u32) -> Vec<u8> {
     (0..shape.page_words).flat_map(word).collect()
 }
 
-fn build(rows: &[Vec<String>], batch_bytes: usize) -> Built {
+fn build(rows: &[Vec<String>], salt: [u8; 16], batch_bytes: usize) -> Built {
     let Table { schema, shards } = Table::from_rows("t", &["k", "v"], rows.to_vec(), 700).unwrap();
-    let mut builder = SegmentBuilder::sorting(batch_bytes);
+    let mut builder = SegmentBuilder::with(&schema, KEY, salt, batch_bytes);
     shards
         .iter()
-        .for_each(|shard| builder.add(&schema, KEY, shard, 0).unwrap());
+        .for_each(|shard| builder.add(shard, 0).unwrap());
     builder.finish().unwrap().finish().unwrap()
 }
 
@@ -60,7 +60,11 @@ fn every_window_keeps_its_promise_over_sizes_skews_and_widths() {
             ]
         };
         let rows: Vec<_> = (0..count).map(row).collect();
-        let built = build(&rows, [20_000, 1 << 20, 1 << 30][rng.random_range(0..3)]);
+        let built = build(
+            &rows,
+            [seed as u8; 16],
+            [20_000, 1 << 20, 1 << 30][rng.random_range(0..3)],
+        );
         let (segment, mut by_key) = (&built.segment, BTreeMap::from([("absent", Vec::new())]));
         let directory = Directory::read(segment, &built.directory).unwrap();
         for (number, row) in (0u64..).zip(&rows) {
@@ -105,9 +109,45 @@ fn pages_of_unique_keys_are_nearly_full_and_their_directory_is_small() {
         .collect();
     let Built {
         segment, directory, ..
-    } = build(&rows, 1 << 30);
+    } = build(&rows, [1; 16], 1 << 30);
     assert!(segment.bytes() < 100_000 * 64 * 115 / 100, "{segment:?}");
     assert!(directory.len() < segment.pages as usize * 5 / 2 && segment.window(u64::MAX) == 1);
+}
+
+#[test]
+fn two_keys_with_one_hash_get_a_new_salt_and_a_group_each() {
+    const SALT: [u8; 16] = [0; 16];
+    // Pollard's rho method found these.
+    let keys = ["pnkaaikgfdiibgak", "hgpdejelgipeggpi"];
+    let hashes = keys.map(|key| pages::hash(&SALT, key.as_bytes()));
+    assert_eq!(hashes[0], hashes[1]);
+    let rows: Vec<_> = (0..6)
+        .map(|row| vec![keys[row % 2].into(), "v".into()])
+        .collect();
+    for batch_bytes in [50, 1 << 20] {
+        let built = build(&rows, SALT, batch_bytes);
+        let window = Window::new(&built.segment, 0, &[page(&built, 0)]).unwrap();
+        let mut numbers = BTreeMap::<_, Vec<_>>::new();
+        for group in window.groups().unwrap() {
+            let (_, cells) = record::read(group.records[0], 2).unwrap();
+            let own = group
+                .records
+                .iter()
+                .map(|bytes| record::split(bytes).unwrap().0);
+            numbers.insert(cells[0], own.collect());
+        }
+        assert_eq!(
+            numbers,
+            [(keys[0], vec![0, 2, 4]), (keys[1], vec![1, 3, 5])].into()
+        );
+    }
+}
+
+#[test]
+fn two_spellings_of_one_key_keep_the_salt() {
+    let rows = ["1.5", "1.50"].map(|key| vec![key.into(), "v".into()]);
+    let Built { segment, .. } = build(&rows, [1; 16], 1 << 20);
+    assert_eq!((segment.salt, segment.keys), ([1; 16], 1));
 }
 
 #[test]

@@ -22,10 +22,10 @@ use crate::tap;
 fn indexes() {
     let Table { mut schema, shards } = table();
     let key = find_key(&schema.header(), "text").unwrap();
-    let mut builder = SegmentBuilder::default();
+    let mut builder = SegmentBuilder::new(&schema, key);
     shards
         .iter()
-        .for_each(|shard| builder.add(&schema, key, shard, 0).unwrap());
+        .for_each(|shard| builder.add(shard, 0).unwrap());
     let built = builder.finish().unwrap().finish().unwrap();
     let segment = built.segment;
     // The checksums are keyed by the public salt, so a server can make them right.

@@ -26,13 +26,11 @@ fn mutated<T: Serialize + DeserializeOwned>(rng: &mut ChaCha8Rng, value: &T) -> 
 #[test]
 fn batches() {
     let Table { mut schema, shards } = table();
-    let (key, mut builder) = (
-        find_key(&schema.header(), "text").unwrap(),
-        SegmentBuilder::default(),
-    );
+    let key = find_key(&schema.header(), "text").unwrap();
+    let mut builder = SegmentBuilder::new(&schema, key);
     shards
         .iter()
-        .for_each(|shard| builder.add(&schema, key, shard, 0).unwrap());
+        .for_each(|shard| builder.add(shard, 0).unwrap());
     let built = builder.finish().unwrap().finish().unwrap();
     let segment = built.segment;
     schema.indexes = vec![Index {
@@ -73,6 +71,17 @@ fn batches() {
                 .map(|group| drop(record::name(&schema, key, group.records[0])))
         };
         Stream::new(&segment, 0).run(0, &[page.into()], each).ok()
+    });
+    let group = b"\x02\x03one\x03two";
+    let checked = [
+        &Group::take(&mut &group[..]).unwrap().checksum(7)[..],
+        group,
+    ]
+    .concat();
+    fuzz("checked group", 3000, MIB, |rng| {
+        Group::read_checked(&mutate(rng, &checked), 7)
+            .ok()
+            .map(drop)
     });
 }
 
