@@ -25,10 +25,7 @@ pub struct MemoryTable {
 impl MemoryTable {
     /// Serves `table` as its version 1.
     pub fn new(Table { schema, shards }: Table) -> Self {
-        let spans = shards.iter().map(|shard| Span {
-            first: shard.first_row(),
-            count: shard.rows() as u64,
-        });
+        let spans = shards.iter().map(|shard| shard.span());
         let whole = TablePart {
             schema: Arc::new(schema),
             version: 1,

@@ -69,13 +69,7 @@ impl hushql_worker::Plan for OnWorker {
             let shards = self.0.shards(task.part()).await?;
             let pieces = pool::run(move || {
                 let piece = |shard: &Arc<hushql_table::Shard>| {
-                    let numbers = overlap(
-                        Span {
-                            first: shard.first_row(),
-                            count: shard.rows() as u64,
-                        },
-                        read.rows,
-                    );
+                    let numbers = overlap(shard.span(), read.rows);
                     let row = |number: u64| {
                         read.columns
                             .iter()

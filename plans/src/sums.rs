@@ -8,7 +8,7 @@ use futures::future::LocalBoxFuture;
 use hushql_circuit::sums;
 use hushql_circuit::{Forecast, Load, server};
 use hushql_common::limits::REPLY_BYTES;
-use hushql_common::sums::{NAME, SumsPlan};
+use hushql_common::sums::{NAME, Receipt, SumsPlan};
 use hushql_common::wire::{Failure, Span, Step, TablePart};
 use hushql_coordinator::{Accepted, Run};
 use hushql_worker::Task;
@@ -45,13 +45,7 @@ impl hushql_coordinator::Plan for OnCoordinator {
                     "the reply would be too large: ask for fewer sums, or group by fewer columns",
                 ));
             }
-            Ok(Step::new(
-                &(),
-                outcomes
-                    .into_iter()
-                    .flat_map(|outcome| outcome.ciphertexts)
-                    .collect(),
-            )?)
+            reply(outcomes)
         };
         Ok(Accepted::new(rounds).with_keys(circuit::check_keys))
     }
@@ -84,12 +78,29 @@ impl hushql_worker::Plan for OnWorker {
             };
             let memory = circuit::memory(task, &*self.0, work).await?;
             let inputs = circuit::inputs(task, &*self.0, plan.scan, memory, "sums").await?;
-            let sums =
-                task.compute(move || Ok(sums::run(&inputs, &plan.groupings, &first.ciphertexts)?));
-            Ok(Step::new(&(), sums.await?)?)
+            let outcome = move || {
+                let pieces = sums::run(&inputs, &plan.groupings, &first.ciphertexts)?;
+                let spans = inputs.shards.iter().map(|shard| shard.span());
+                Ok(Step::new(&Receipt::new(spans, &pieces), pieces)?)
+            };
+            task.compute(outcome).await
         }
         .boxed_local()
     }
+}
+
+/// The tasks' pieces in a row, under their receipts if every worker gave one.
+fn reply(outcomes: Vec<Step>) -> Result<Step, Failure> {
+    let receipts: Option<Vec<Receipt>> = outcomes
+        .iter()
+        .map(Step::optional_head)
+        .collect::<Result<_, _>>()?;
+    let pieces = outcomes.into_iter().flat_map(|outcome| outcome.ciphertexts);
+    let reply = match receipts {
+        Some(receipts) => Step::new(&receipts, pieces.collect()),
+        None => Step::new(&(), pieces.collect()),
+    };
+    Ok(reply?)
 }
 
 fn checked(table: &TablePart, step: &Step) -> Result<(SumsPlan, Forecast), Failure> {

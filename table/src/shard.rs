@@ -6,6 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Deserializer, Serialize, de};
 
 use hushql_common::schema::{MAX_COLUMNS, MAX_ROW_BYTES, Schema};
+use hushql_common::wire::Span;
 
 /// The rows in a shard unless the user says otherwise: four ciphertext blocks.
 pub const DEFAULT_SHARD_ROWS: usize = 65_536;
@@ -46,6 +47,14 @@ impl Shard {
     /// The number of rows.
     pub fn rows(&self) -> usize {
         (self.bounds.len() - 1) / self.columns
+    }
+
+    /// Its rows, by the table's numbers.
+    pub fn span(&self) -> Span {
+        Span {
+            first: self.first_row,
+            count: self.rows() as u64,
+        }
     }
 
     /// The number of cells in each row.

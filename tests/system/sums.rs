@@ -4,7 +4,8 @@ use std::thread;
 
 use hushql::local::{self, Table};
 use hushql::{Client, Error, Options, Plan};
-use hushql_common::wire::Response;
+use hushql_common::sums::Receipt;
+use hushql_common::wire::{Response, Step};
 
 use crate::batch::{found, lines};
 use crate::faults::connect;
@@ -67,6 +68,30 @@ fn a_reply_that_lacks_a_task_or_has_its_sums_swapped_is_damaged() {
         assert!(
             matches!(outcome, Err(Error::Damaged(_))),
             "{case}: {outcome:?}"
+        );
+    }
+}
+
+#[test]
+fn one_tasks_sums_given_twice_are_damaged_with_or_without_their_receipt() {
+    for repeats_receipt in [false, true] {
+        let repeating = on_responses(serve(80), move |response| {
+            let Response::Reply { step, .. } = response else {
+                return;
+            };
+            let mut receipts: Vec<Receipt> = step.head().unwrap();
+            if repeats_receipt {
+                receipts[1] = receipts[0].clone();
+            }
+            let first = &step.ciphertexts[..step.ciphertexts.len() / 2];
+            *step = Step::new(&receipts, [first, first].concat()).unwrap();
+        });
+        let query =
+            Client::new(repeating).prepare("SELECT SUM(v) FROM t WHERE v = 3", &Options::default());
+        let outcome = query.unwrap().run(&KEYS);
+        assert!(
+            matches!(&outcome, Err(Error::Damaged(cause)) if cause.contains("rows once")),
+            "{outcome:?}"
         );
     }
 }

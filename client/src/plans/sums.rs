@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use hushql_circuit::sums::{self, Reader};
+use hushql_circuit::sums::{self, GroupSums, Reader};
 use hushql_common::codec;
 use hushql_common::limits::{QUERY_BYTES, REPLY_BYTES};
-use hushql_common::sums::{NAME, SumsPlan};
+use hushql_common::sums::{NAME, Receipt, SumsPlan};
 use hushql_common::wire::Step;
 use hushql_lattice::sample;
 use hushql_lattice::secret::SecretKey;
@@ -93,35 +93,73 @@ impl Asking for Summing {
     /// The reply has a census and its sums for each grouping, task after task.
     fn read(self: Box<Self>, Reply { step, stats }: Reply) -> Result<Answer, Error> {
         let Planned { bound, plan, .. } = &self.planned;
-        let (schema, mut rest) = (bound.schema(), &step.ciphertexts[..]);
-        let (mut found, mut rows) = (Vec::new(), vec![0; plan.groupings.len()]);
-        for (at, grouping) in plan.groupings.iter().enumerate().cycle() {
-            let Some(census) = rest.split_off_first() else {
-                break;
-            };
-            let reader = Reader::new(
-                schema,
-                grouping,
-                codec::decode(census, REPLY_BYTES).map_err(Error::damaged)?,
-                plan.scan.salt,
-            )
-            .map_err(Error::circuit)?;
-            rows[at] += reader.rows();
-            let slots = self
-                .secret
-                .decrypt(rest.split_off(..reader.ciphertexts()).unwrap_or_default())
-                .map_err(Error::damaged)?;
-            found.extend(
-                reader
-                    .read(&slots)
-                    .map_err(Error::circuit)?
-                    .into_iter()
-                    .map(|group| (at, group)),
-            );
+        let table_rows = bound.schema().rows;
+        let mut rest = &step.ciphertexts[..];
+        let mut tasks = Vec::new();
+        let mut rows_by_grouping = vec![0; plan.groupings.len()];
+        let mut found = Vec::new();
+        while !rest.is_empty() {
+            let from_here = rest;
+            for (grouping, rows) in rows_by_grouping.iter_mut().enumerate() {
+                let summed = self.take_grouping(grouping, &mut rest)?;
+                *rows += summed.rows;
+                found.extend(summed.groups.into_iter().map(|group| (grouping, group)));
+            }
+            tasks.push(&from_here[..from_here.len() - rest.len()]);
         }
-        if rows.iter().any(|&rows| rows != schema.rows) {
+        if rows_by_grouping.iter().any(|&rows| rows != table_rows) {
             return Err(Error::damaged("its groups do not cover the table"));
         }
+        let receipts: Option<Vec<Receipt>> = step.optional_head().map_err(Error::damaged)?;
+        if let Some(receipts) = receipts {
+            check_receipts(&receipts, &tasks, table_rows)?;
+        }
         Ok(Answer::new(bound, bound.of_sums(&found), Plan::Scan, stats))
+    }
+}
+
+/// What one task found under one grouping.
+struct Summed {
+    /// The rows that the task had.
+    rows: u64,
+    /// The groups that have a match.
+    groups: Vec<GroupSums>,
+}
+
+impl Summing {
+    /// Takes a census and its sums off the front of `pieces`.
+    fn take_grouping(&self, grouping: usize, pieces: &mut &[Bytes]) -> Result<Summed, Error> {
+        let Planned { bound, plan, .. } = &self.planned;
+        let census = pieces
+            .split_off_first()
+            .ok_or_else(|| Error::damaged("a task lacks a grouping"))?;
+        let census = codec::decode(census, REPLY_BYTES).map_err(Error::damaged)?;
+        let reader = Reader::new(
+            bound.schema(),
+            &plan.groupings[grouping],
+            census,
+            plan.scan.salt,
+        )
+        .map_err(Error::circuit)?;
+        let ciphertexts = pieces.split_off(..reader.ciphertexts()).unwrap_or_default();
+        let slots = self.secret.decrypt(ciphertexts).map_err(Error::damaged)?;
+        Ok(Summed {
+            rows: reader.rows(),
+            groups: reader.read(&slots).map_err(Error::circuit)?,
+        })
+    }
+}
+
+/// The numbers of rows add up also if one task's sums stand in for those of another of its size.
+fn check_receipts(receipts: &[Receipt], tasks: &[&[Bytes]], table_rows: u64) -> Result<(), Error> {
+    let mut pairs = receipts.iter().zip(tasks);
+    let are_paired =
+        receipts.len() == tasks.len() && pairs.all(|(receipt, pieces)| receipt.is_for(pieces));
+    if are_paired && Receipt::cover(receipts, table_rows) {
+        Ok(())
+    } else {
+        Err(Error::damaged(
+            "its sums are not of each of the table's rows once",
+        ))
     }
 }
