@@ -16,7 +16,10 @@ pub use identifier::{domain, hex_digits, most_labels, parent_domains};
 pub use loose::loose;
 pub use moment::{DAY_SECONDS, Moment, date_of_day};
 pub use network::{Network, NetworkSizes};
-pub use number::{Decimal, plain_cell, plain_constant, times_power_of_ten};
+pub use number::{
+    Decimal, LARGEST_EXPONENT, comparable_constant, exact_constant, plain_cell, plain_constant,
+    times_power_of_ten,
+};
 pub use spelling::{DateOrder, DecimalMark, Spelling};
 
 /// The form in which text is compared: without the spaces around it, and in NFC.

@@ -2,10 +2,12 @@
 
 use std::fmt;
 
+use hushql_common::value::{LARGEST_EXPONENT, plain_constant};
 use sqlparser::parser::ParserError;
 
 use super::limits::{MAX_BYTES, MAX_DEPTH, MAX_TOKENS};
 use super::tables::OwnTable;
+use crate::constant::Constant;
 
 /// Why a statement is refused. Nothing has been sent about it.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -71,6 +73,11 @@ pub enum SqlError {
     /// Arithmetic meets something other than numbers.
     #[error("SUM, AVG and arithmetic need numbers, and {0}")]
     NoNumbers(String),
+    /// Arithmetic meets a number that is too long to write out.
+    #[error(
+        "a number in arithmetic may have an exponent of at most {LARGEST_EXPONENT}, up or down"
+    )]
+    LargeExponent,
     /// The statement names another table.
     #[error("there is no table {name:?}; the table is called {actual:?}")]
     UnknownTable {
@@ -127,6 +134,19 @@ pub enum SqlError {
 }
 
 impl SqlError {
+    /// Why arithmetic cannot use a constant that is not NULL.
+    pub(super) fn no_operand(constant: &Constant) -> Self {
+        match constant
+            .0
+            .as_deref()
+            .map(str::trim)
+            .and_then(plain_constant)
+        {
+            Some(_) => Self::LargeExponent,
+            None => Self::NoNumbers("a constant is not one".into()),
+        }
+    }
+
     pub(super) fn no_own_table(what: &'static str, own: &[OwnTable]) -> Self {
         let names: Vec<_> = own
             .iter()

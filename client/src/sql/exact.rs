@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 use std::fmt;
 
-use hushql_common::value::plain_constant;
+use hushql_common::value::{comparable_constant, exact_constant};
 use num_bigint::{BigInt, Sign};
 
 /// A quotient has this many more decimals than its dividend.
@@ -24,10 +24,21 @@ impl Exact {
         }
     }
 
-    /// Reads a number in any spelling that SQL allows.
+    /// Reads a number in any spelling that SQL allows, unless its exponent is too large to write out.
     pub fn parse(text: &str) -> Option<Self> {
-        let plain = plain_constant(text)?;
-        let (whole, fraction) = plain.split_once('.').unwrap_or((&plain, ""));
+        Self::of_plain(&exact_constant(text)?)
+    }
+
+    /// How it compares with the number that `text` spells, whatever that one's exponent.
+    pub fn compare_with_text(&self, text: &str) -> Option<Ordering> {
+        // A number has no more digits than bits.
+        let digits = self.units.bits() as usize + self.scale as usize;
+        let other = Self::of_plain(&comparable_constant(text, digits)?)?;
+        Some(self.cmp(&other))
+    }
+
+    fn of_plain(plain: &str) -> Option<Self> {
+        let (whole, fraction) = plain.split_once('.').unwrap_or((plain, ""));
         let fraction = fraction.trim_end_matches('0');
         Some(Self {
             units: [whole, fraction].concat().parse().ok()?,

@@ -127,9 +127,13 @@ impl Scope<'_> {
 }
 
 fn arithmetic(operator: Operator, sides: [Term<Named>; 2]) -> Result<Term<Named>, SqlError> {
-    let is_text = |side: &Term<Named>| matches!(side, Term::Constant(constant) if !constant.is_null() && super::term::number(value::Value::of_constant(constant)).is_none());
-    if sides.iter().any(is_text) {
-        return Err(SqlError::NoNumbers("a constant is not one".into()));
+    for side in &sides {
+        if let Term::Constant(constant) = side
+            && !constant.is_null()
+            && super::term::number(value::Value::of_constant(constant)).is_none()
+        {
+            return Err(SqlError::no_operand(constant));
+        }
     }
     let [Term::Constant(a), Term::Constant(b)] = &sides else {
         return Ok(Term::Arithmetic(operator, sides.into()));

@@ -159,9 +159,7 @@ impl<'a> Resolver<'a> {
     fn number_type(&self, term: &Term<usize>) -> Result<ColumnType, SqlError> {
         if let Term::Constant(constant) = term {
             return match number(Value::of_constant(constant)) {
-                None if !constant.is_null() => {
-                    Err(SqlError::NoNumbers("a constant is not one".into()))
-                }
+                None if !constant.is_null() => Err(SqlError::no_operand(constant)),
                 Some(number) if !number.is_whole() => Ok(ColumnType::Decimal),
                 _ => Ok(ColumnType::Integer),
             };

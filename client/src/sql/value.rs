@@ -74,6 +74,7 @@ impl Value {
         }
     }
 
+    /// A number whose exponent is too large to write out stays text, which compares with numbers too.
     pub fn of_constant(Constant(text, literal): &Constant) -> Self {
         let Some(text) = text.as_deref().map(normalise) else {
             return Self::Null;
@@ -96,7 +97,7 @@ impl Value {
                     .zip(Network::parse(b))
                     .map_or_else(|| a.cmp(b), |(a, b)| a.cmp(&b)),
             ),
-            (Self::Number(a), Self::Text(_, b)) => Some(a.cmp(&Exact::parse(b)?)),
+            (Self::Number(a), Self::Text(_, b)) => a.compare_with_text(b),
             (Self::Moment(a), Self::Text(_, b)) => {
                 let moment = Moment::parse_constant(b)?;
                 let scale = u8::try_from(moment.places()).ok()?;

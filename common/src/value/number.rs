@@ -11,6 +11,9 @@ use crate::schema::MAX_ROW_BYTES;
 /// Enough for any floating-point number, and small enough to spell out on every row.
 const LARGEST_CELL_EXPONENT: usize = 400;
 
+/// A constant's exponent is written out up to this size, which is beyond the digits of any cell.
+pub const LARGEST_EXPONENT: usize = 2 * MAX_ROW_BYTES;
+
 /// An exact decimal of any length, borrowed from its spelling.
 #[derive(Clone, Copy)]
 pub struct Decimal<'a> {
@@ -165,12 +168,23 @@ pub fn plain_cell(text: &str, mark: DecimalMark, lenient: bool) -> Option<Cow<'_
     (number.shift <= LARGEST_CELL_EXPONENT).then(|| number.plain().into())
 }
 
-/// Respells any SQL number (`+007`, `.5`, `1e3`) for [`Decimal::parse`].
+/// Respells any SQL number (`+007`, `.5`, `1e3`) for [`Decimal::parse`], to be compared with cells.
 pub fn plain_constant(text: &str) -> Option<String> {
+    comparable_constant(text, LARGEST_EXPONENT)
+}
+
+/// Respells a number so that it compares as it should with any of up to `digits` digits. A larger
+/// or finer one may get another value, since by how much makes no difference to a comparison.
+pub fn comparable_constant(text: &str, digits: usize) -> Option<String> {
     let mut number = Scientific::parse(text)?;
-    // Beyond this, a number is larger or finer than any cell, and by how much makes no difference.
-    number.shift = number.shift.min(text.len() + 2 * MAX_ROW_BYTES);
+    number.shift = number.shift.min(text.len() + digits);
     Some(number.plain())
+}
+
+/// Respells a number with its own value, unless its exponent is too large to write out.
+pub fn exact_constant(text: &str) -> Option<String> {
+    let number = Scientific::parse(text)?;
+    (number.shift <= text.len() + LARGEST_EXPONENT).then(|| number.plain())
 }
 
 /// A number in any spelling that SQL allows.

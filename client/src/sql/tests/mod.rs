@@ -129,6 +129,28 @@ fn a_constant_that_equals_no_cell_asks_the_same_question() {
 }
 
 #[test]
+fn a_huge_exponent_is_compared_exactly_and_refused_in_arithmetic() {
+    let matches = |condition: &str| {
+        let bound = bind(&format!("SELECT depth FROM ports WHERE {condition}")).unwrap();
+        !bound.of_columns(&rows(&["3"])).is_empty()
+    };
+    assert!(matches("depth * 1e70000 * 1e70000 = 3e140000"));
+    assert!(matches("depth * 1e70000 * 1e70000 < 3e300000"));
+    assert!(matches(
+        "depth * 1e-70000 * 1e-70000 > '3e-99999999999999999999'"
+    ));
+    assert!(!matches("depth * 1e120000 * 1e8 = 3e300000"));
+    for sql in [
+        "SELECT * FROM ports WHERE depth * 1e200000 = 3e300000",
+        "SELECT * FROM ports WHERE depth = 3e200000 / 1e300000",
+        "SELECT depth + '1e-200000' FROM ports",
+        "SELECT SUM(1e200000) FROM ports",
+    ] {
+        assert_eq!(bind(sql).unwrap_err(), SqlError::LargeExponent, "{sql}");
+    }
+}
+
+#[test]
 fn wrong_names_are_named() {
     let message = |sql| bind(sql).unwrap_err().to_string();
     assert_eq!(
