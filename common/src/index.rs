@@ -27,7 +27,7 @@ pub const TAG_BYTES: usize = 8;
 /// What a client needs to know of the key that a table was sealed with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Seal {
-    /// Random. The table's key is derived from the owner's and this, so it opens no other table.
+    /// Random. The table's key is derived from the owner's, this, and the table's name and indexes.
     pub salt: [u8; 16],
     /// What the proofs of evaluations are checked against.
     pub public_key: [u8; 32],

@@ -170,15 +170,10 @@ impl Schema {
 
     /// Refuses a sealed table, for a plan that reads every row.
     pub fn check_unsealed(&self) -> Result<(), String> {
-        let keys: Vec<_> = self
-            .indexes
-            .iter()
-            .map(|index| self.key_name(index.key))
-            .collect();
         match self.seal {
             Some(_) => Err(format!(
                 "the table is sealed, so it gives only the rows of keys that are asked for: the query must require = or IN on {}, or join on it",
-                keys.join(" or ")
+                self.key_names().join(" or ")
             )),
             None => Ok(()),
         }
@@ -250,6 +245,12 @@ impl Schema {
                 .get(key.column)
                 .map_or("", |column| &column.name),
         )
+    }
+
+    /// The keys of all its indexes, as SQL spells them.
+    pub fn key_names(&self) -> Vec<String> {
+        let keys = self.indexes.iter().map(|index| index.key);
+        keys.map(|key| self.key_name(key)).collect()
     }
 
     /// What an index hashes for a key of this column. Unlike an ordinal, it stays the same when

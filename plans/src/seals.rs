@@ -7,7 +7,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use bytes::Bytes;
 use hushql_actor::pool;
-use hushql_common::index::Seal;
+use hushql_common::schema::Schema;
 use hushql_common::value::DAY_SECONDS;
 use hushql_common::wire::Failure;
 use hushql_coordinator::{Event, Run};
@@ -62,10 +62,11 @@ impl Seals {
 
     /// Counts this many keys against the client's ration, if the table is sealed.
     pub(crate) fn admit(&self, run: &Run, keys: u64) -> Result<Option<Admitted>, Failure> {
-        let Some(seal) = run.table().schema.seal else {
+        let schema = &run.table().schema;
+        if schema.seal.is_none() {
             return Ok(None);
-        };
-        let key = self.key(seal)?;
+        }
+        let key = self.key(schema)?;
         let day = SystemTime::now()
             .duration_since(UNIX_EPOCH)
             .unwrap_or_default()
@@ -84,14 +85,14 @@ impl Seals {
         spent.map(|()| Some(Admitted(key.into())))
     }
 
-    fn key(&self, seal: Seal) -> Result<TableKey, Failure> {
+    fn key(&self, schema: &Schema) -> Result<TableKey, Failure> {
         let (file, keys) = self.file.as_ref().ok_or_else(|| {
             Failure::internal(
                 "the table is sealed, and the coordinator was started without its `seal_key`",
             )
         })?;
         let mut keys = keys.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(key) = keys.of_table(seal) {
+        if let Some(key) = keys.of_table(schema) {
             return Ok(key);
         }
         // The table may have been replaced under a new key.
@@ -99,9 +100,9 @@ impl Seals {
             Ok(newer) => *keys = newer,
             Err(cause) => tracing::warn!(cause, "not reloaded"),
         }
-        keys.of_table(seal).ok_or_else(|| {
+        keys.of_table(schema).ok_or_else(|| {
             Failure::internal(
-                "the table was sealed with another key than the coordinator's `seal_key` gives",
+                "the table was sealed with another key than the coordinator's `seal_key` gives, or its name or indexes were changed in the store",
             )
         })
     }

@@ -4,6 +4,7 @@
 //! which the key's rows are found, and a key for AES-256-GCM-SIV, under which they are stored.
 
 mod blinded;
+mod identity;
 mod owner;
 mod random;
 mod row;
@@ -11,6 +12,7 @@ mod row;
 mod tests;
 
 pub use blinded::Blinded;
+pub use identity::Identity;
 pub use owner::{OwnerKeys, TableKey};
 pub use row::RowKey;
 

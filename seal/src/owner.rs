@@ -4,11 +4,13 @@ use std::fmt;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use hushql_common::index::{IndexKey, Seal};
+use hushql_common::schema::Schema;
 use hushql_lattice::sample;
 use rayon::prelude::*;
 use voprf::{BlindedElement, Group, Ristretto255, VoprfServer};
 use zeroize::Zeroizing;
 
+use crate::identity::Identity;
 use crate::random::Random;
 use crate::row::{self, RowKey};
 use crate::{ELEMENT_BYTES, Error, PROOF_KEYS};
@@ -24,6 +26,7 @@ pub struct OwnerKeys(Vec<Zeroizing<[u8; 32]>>);
 pub struct TableKey {
     pub(crate) server: VoprfServer<Ristretto255>,
     pub(crate) seal: Seal,
+    pub(crate) vouches_for_identity: bool,
 }
 
 impl OwnerKeys {
@@ -51,28 +54,47 @@ impl OwnerKeys {
     }
 
     /// The key for a new table.
-    pub fn new_table(&self) -> Result<TableKey, Error> {
-        TableKey::derive(&self.0[0], sample::bytes())
+    pub fn new_table(&self, identity: &Identity) -> Result<TableKey, Error> {
+        TableKey::derive(&self.0[0], sample::bytes(), Some(identity))
     }
 
-    /// The key of a table, if one of these sealed it.
-    pub fn of_table(&self, seal: Seal) -> Option<TableKey> {
-        let derived = self
-            .0
-            .iter()
-            .filter_map(|seed| TableKey::derive(seed, seal.salt).ok());
-        derived.into_iter().find(|key| key.seal == seal)
+    /// The key of a table, if one of these sealed it, under this name and with these indexes.
+    pub fn of_table(&self, schema: &Schema) -> Option<TableKey> {
+        let seal = schema.seal?;
+        let identity = Identity::of(schema);
+        // The first version of the seal derived a key from the salt alone. Nobody without the owner's
+        // key can make the public key that would pass a later seal off as one of those.
+        for identity in [Some(&identity), None] {
+            for seed in &self.0 {
+                if let Ok(key) = TableKey::derive(seed, seal.salt, identity)
+                    && key.seal == seal
+                {
+                    return Some(key);
+                }
+            }
+        }
+        None
     }
 }
 
 impl TableKey {
-    fn derive(seed: &[u8; 32], salt: [u8; 16]) -> Result<Self, Error> {
-        let server = VoprfServer::<Ristretto255>::new_from_seed(seed, &salt)?;
+    fn derive(seed: &[u8; 32], salt: [u8; 16], identity: Option<&Identity>) -> Result<Self, Error> {
+        let mut info = salt.to_vec();
+        if let Some(identity) = identity {
+            info.extend(identity.0);
+        }
+        let server = VoprfServer::<Ristretto255>::new_from_seed(seed, &info)?;
         let public_key = Ristretto255::serialize_elem(server.get_public_key()).into();
         Ok(Self {
             server,
             seal: Seal { salt, public_key },
+            vouches_for_identity: identity.is_some(),
         })
+    }
+
+    /// Whether it shows that the owner chose the table's name and indexes. A first-version seal does not.
+    pub fn vouches_for_identity(&self) -> bool {
+        self.vouches_for_identity
     }
 
     /// Its public part.

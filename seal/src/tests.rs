@@ -1,5 +1,6 @@
 use hushql_common::filter::Case;
-use hushql_common::index::{IndexKey, Seal};
+use hushql_common::index::{Index, IndexKey, Seal};
+use hushql_common::schema::{Column, Kind, Schema};
 use voprf::VoprfServer;
 
 use super::*;
@@ -8,6 +9,35 @@ const INDEX: IndexKey = IndexKey {
     column: 0,
     case: Case::Exact,
 };
+
+/// The table `t`, with the columns `name` and `country`, and an index on the first.
+fn schema(seal: Option<Seal>) -> Schema {
+    let column = |name: &str| Column {
+        name: name.into(),
+        widest: 0,
+        kind: Kind::Text,
+        spelling: Default::default(),
+        stray: None,
+        contents: Default::default(),
+    };
+    Schema {
+        table: "t".into(),
+        rows: 0,
+        longest_row: 0,
+        columns: vec![column("name"), column("country")],
+        null: None,
+        indexes: vec![Index {
+            key: INDEX,
+            normaliser: 1,
+            segments: Vec::new(),
+        }],
+        seal,
+    }
+}
+
+fn new_table(owner: &OwnerKeys) -> TableKey {
+    owner.new_table(&Identity::of(&schema(None))).unwrap()
+}
 
 fn bytes(hex: &str) -> Vec<u8> {
     (0..hex.len())
@@ -27,6 +57,7 @@ fn the_oprf_gives_the_outputs_of_rfc_9497_a_1_2() {
             salt: [0; 16],
             public_key,
         },
+        vouches_for_identity: false,
     };
     let (blinded, sent) = Blinded::of_inputs(vec![vec![0], vec![0x5a; 17]]).unwrap();
     let outputs = blinded
@@ -47,7 +78,7 @@ fn the_oprf_gives_the_outputs_of_rfc_9497_a_1_2() {
 #[test]
 fn an_evaluation_opens_its_own_key_index_and_table_alone() {
     let owner = OwnerKeys::parse(&OwnerKeys::generate()).unwrap();
-    let (table, other) = (owner.new_table().unwrap(), owner.new_table().unwrap());
+    let (table, other) = (new_table(&owner), new_table(&owner));
     let keys: Vec<_> = (0..300).map(|key| Some(key.to_string())).collect();
     let (blinded, sent) = Blinded::new(INDEX, &keys).unwrap();
     let opened = blinded
@@ -84,15 +115,35 @@ fn an_evaluation_opens_its_own_key_index_and_table_alone() {
 #[test]
 fn a_file_serves_the_tables_of_all_its_keys() {
     let [old, new] = [(); 2].map(|()| OwnerKeys::generate().to_string());
-    let seal = OwnerKeys::parse(&old).unwrap().new_table().unwrap().seal();
-    assert!(OwnerKeys::parse(&new).unwrap().of_table(seal).is_none());
+    let sealed = schema(Some(new_table(&OwnerKeys::parse(&old).unwrap()).seal()));
+    assert!(OwnerKeys::parse(&new).unwrap().of_table(&sealed).is_none());
     assert!(
         OwnerKeys::parse(&(new + &old))
             .unwrap()
-            .of_table(seal)
+            .of_table(&sealed)
             .is_some()
     );
     for text in ["", "secret", &old[..40]] {
         assert_eq!(OwnerKeys::parse(text).err(), Some(Error::KeyFile));
+    }
+}
+
+#[test]
+fn a_table_whose_name_or_indexes_were_changed_has_no_key() {
+    let owner = OwnerKeys::parse(&OwnerKeys::generate()).unwrap();
+    let sealed = schema(Some(new_table(&owner).seal()));
+    assert!(owner.of_table(&sealed).unwrap().vouches_for_identity());
+    let changes: [fn(&mut Schema); 6] = [
+        |schema| schema.table = "u".into(),
+        |schema| schema.columns.swap(0, 1),
+        |schema| schema.indexes[0].key.column = 1,
+        |schema| schema.indexes[0].key.case = Case::Loose,
+        |schema| schema.indexes.push(schema.indexes[0].clone()),
+        |schema| schema.indexes.clear(),
+    ];
+    for (number, change) in changes.into_iter().enumerate() {
+        let mut changed = sealed.clone();
+        change(&mut changed);
+        assert!(owner.of_table(&changed).is_none(), "{number}");
     }
 }

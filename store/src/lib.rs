@@ -18,6 +18,7 @@ mod layout;
 mod load;
 #[cfg(test)]
 mod model;
+mod replacing;
 mod sealing;
 mod vacuum;
 mod verify;

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use hushql_common::index::IndexKey;
 use hushql_common::value::normalise;
 use hushql_seal::OwnerKeys;
-use hushql_table::find_column;
 use hushql_table::index::find_key;
 use hushql_table::{DEFAULT_SHARD_ROWS, Shard};
 use hushql_table::{Interpretation, TableBuilder};
@@ -17,7 +16,8 @@ use crate::format::index::StoredIndex;
 use crate::format::manifest::{JOINED_BYTES, StoredColumn, StoredTable};
 use crate::format::shard::{self, ShardEntry};
 use crate::layout::{TableFolder, check_new_name};
-use crate::sealing::Sealing;
+use crate::replacing;
+use crate::sealing::{Sealing, TableSeal};
 use crate::versions::Latest;
 use crate::{Store, StoreError, TableInfo};
 
@@ -46,7 +46,8 @@ pub struct LoadOptions {
     pub interpretation: Interpretation,
     /// How the file was opened, which [`TableInfo::file_settings`] recalls.
     pub file_settings: BTreeMap<String, String>,
-    /// Keys to index, besides those that the table has, whose indexes follow the load.
+    /// Keys to index, besides those that the table has, whose indexes follow the load. A sealed
+    /// replacement has these alone, or with none the old ones, if its key vouches for them.
     pub indexes: Vec<String>,
     /// Seal the rows with these keys. A sealed table takes no rows without them.
     pub seal: Option<OwnerKeys>,
@@ -105,22 +106,15 @@ impl Store {
             format!("{damage}, so any indexes that the table had must be made again")
         });
         let mut warnings = Vec::from_iter(damage);
-        for old in table
-            .iter()
-            .filter(|_| options.mode == LoadMode::Replace)
-            .map(StoredTable::public_schema)
-        {
-            for key in old.indexes.iter().rev().map(|index| index.key) {
-                match find_column(header, &old.columns[key.column].name) {
-                    Some(column) => indexes.insert(0, IndexKey { column, ..key }),
-                    None => warnings.push(format!(
-                        "the index on {} is gone, since the new rows lack its column",
-                        old.key_name(key)
-                    )),
-                }
-            }
-        }
         let replaced = table.as_ref().filter(|_| options.mode == LoadMode::Replace);
+        if let Some(old) = replaced.map(StoredTable::public_schema) {
+            indexes = match &options.seal {
+                Some(owner) => {
+                    replacing::sealed_indexes(&old, header, indexes, owner, &mut warnings)?
+                }
+                None => replacing::clear_indexes(&old, header, indexes, &mut warnings),
+            };
+        }
         match (
             table.as_ref().map(|table| table.seal.is_some()),
             &options.seal,
@@ -168,7 +162,11 @@ impl Store {
         }
         let mut sealing = None;
         if let Some(owner) = &options.seal {
-            let clear = sealing.insert(Box::new(Sealing::new(builder, owner, indexes, extended)?));
+            let seal = match extended {
+                Some(table) => TableSeal::of_stored(owner, table, &indexes, &mut warnings)?,
+                None => TableSeal::new(owner, &name, header, indexes)?,
+            };
+            let clear = sealing.insert(Box::new(Sealing::new(builder, seal, extended)?));
             (builder, indexes) = clear.stored(&name, shard_rows)?;
         }
         let last = extended.and_then(|table| table.spans().pop());

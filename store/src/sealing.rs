@@ -1,6 +1,7 @@
 //! Seals a load's rows. A key is read by its column's type, which only the last row settles, so the
 //! rows wait in an unnamed temporary file.
 
+use std::collections::HashSet;
 use std::fs::File;
 use std::io::{self, Read, Seek, Write};
 
@@ -10,7 +11,7 @@ use hushql_common::filter::{Case, Condition};
 use hushql_common::index::IndexKey;
 use hushql_common::schema::{MAX_ROW_BYTES, Schema};
 use hushql_lookup::pages::record;
-use hushql_seal::{OwnerKeys, TableKey};
+use hushql_seal::{Identity, OwnerKeys, TableKey};
 use hushql_table::index::SegmentBuilder;
 use hushql_table::{Finding, Interpretation, Shard, TableBuilder, Type};
 use rayon::prelude::*;
@@ -19,6 +20,12 @@ use crate::StoreError;
 use crate::format::index::StoredIndex;
 use crate::format::manifest::StoredTable;
 use crate::format::seal::StoredSeal;
+
+/// A table's key, and the indexes that its rows are sealed under.
+pub(crate) struct TableSeal {
+    key: TableKey,
+    indexes: Vec<IndexKey>,
+}
 
 /// The first pass of a sealed load.
 #[derive(Debug)]
@@ -40,42 +47,65 @@ pub(crate) struct Sealer {
     lengths: std::vec::IntoIter<usize>,
 }
 
-impl Sealing {
-    /// `builder` reads the clear rows. `extended` is the table that they are appended to.
+impl TableSeal {
+    /// A new key, for a table with this name, these columns and these indexes.
     pub(crate) fn new(
-        builder: TableBuilder,
         owner: &OwnerKeys,
+        name: &str,
+        header: &[&str],
         mut indexes: Vec<IndexKey>,
-        extended: Option<&StoredTable>,
     ) -> Result<Self, StoreError> {
-        let refused = |cause: &str| StoreError::Seal(cause.into());
-        let key = match extended.map(|table| table.seal.as_ref()) {
-            None => owner
-                .new_table()
-                .map_err(|error| refused(&error.to_string()))?,
-            Some(None) => {
-                return Err(refused(
-                    "the table is not sealed, so sealed rows cannot be appended to it: load all rows again with --replace",
-                ));
-            }
-            Some(Some(seal)) => {
-                let held: Vec<_> = seal.clear.indexes.iter().map(StoredIndex::key).collect();
-                if !indexes.iter().all(|key| held.contains(key)) {
-                    return Err(fixed_indexes());
-                }
-                indexes = held;
-                owner.of_table(seal.public()).ok_or_else(|| {
-                    refused("the table was sealed with another key than `seal_key` gives")
-                })?
-            }
-        };
-        let mut seen = std::collections::HashSet::new();
+        let mut seen = HashSet::new();
         indexes.retain(|&key| seen.insert(key));
         if indexes.is_empty() {
             return Err(refused(
                 "a sealed table is read only by its keys, so it needs at least one --index",
             ));
         }
+        let key = owner.new_table(&Identity::new(name, header, &indexes));
+        Ok(Self {
+            key: key.map_err(refused)?,
+            indexes,
+        })
+    }
+
+    /// That of a table which is appended to. The indexes that are `asked` for must be among its own.
+    pub(crate) fn of_stored(
+        owner: &OwnerKeys,
+        table: &StoredTable,
+        asked: &[IndexKey],
+        warnings: &mut Vec<String>,
+    ) -> Result<Self, StoreError> {
+        if table.seal.is_none() {
+            return Err(refused(
+                "the table is not sealed, so sealed rows cannot be appended to it: load all rows again with --replace",
+            ));
+        }
+        let schema = table.public_schema();
+        let indexes: Vec<_> = schema.indexes.iter().map(|index| index.key).collect();
+        if !asked.iter().all(|key| indexes.contains(key)) {
+            return Err(fixed_indexes());
+        }
+        let key = owner.of_table(&schema).ok_or_else(|| {
+            refused("the table was sealed with another key than `seal_key` gives, or its name or indexes were changed in the store")
+        })?;
+        if !key.vouches_for_identity() && !indexes.iter().all(|key| asked.contains(key)) {
+            warnings.push(format!(
+                "the new rows can be had by {}, as the store says; an earlier hushql sealed the table, so its key does not vouch for that until it is loaded again with --replace",
+                schema.key_names().join(" or ")
+            ));
+        }
+        Ok(Self { key, indexes })
+    }
+}
+
+impl Sealing {
+    /// `builder` reads the clear rows. `extended` is the table that they are appended to.
+    pub(crate) fn new(
+        builder: TableBuilder,
+        TableSeal { key, indexes }: TableSeal,
+        extended: Option<&StoredTable>,
+    ) -> Result<Self, StoreError> {
         Ok(Self {
             builder,
             key,
@@ -204,10 +234,7 @@ impl Sealer {
             let some = (first..shard.rows().min(first + 4096))
                 .into_par_iter()
                 .map(|row| self.sealed(&shard, row));
-            rows.extend(
-                some.collect::<Result<Vec<_>, _>>()
-                    .map_err(|error| StoreError::Seal(error.to_string()))?,
-            );
+            rows.extend(some.collect::<Result<Vec<_>, _>>().map_err(refused)?);
         }
         Ok(Some(rows))
     }
@@ -254,6 +281,10 @@ pub(crate) fn add_sealed(
 
 pub(crate) fn fixed_indexes() -> StoreError {
     StoreError::Seal("the table is sealed, and the store cannot read its rows to change its indexes: load it again, with each --index that it should have".into())
+}
+
+fn refused(cause: impl ToString) -> StoreError {
+    StoreError::Seal(cause.to_string())
 }
 
 fn keep(shard: &Shard, file: &mut File, lengths: &mut Vec<usize>) -> Result<(), StoreError> {

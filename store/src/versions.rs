@@ -119,7 +119,15 @@ impl Store {
         let path = folder.manifest(version);
         let content = self.backend.read(&path, manifest::MAX_BYTES).await?;
         let decoded = off_thread(move || Manifest::decode(&content, version)).await?;
-        decoded.map_err(|cause| cause.in_file(path))
+        let manifest = decoded.map_err(|cause| cause.in_file(&path))?;
+        // A seal vouches for the name in the manifest, and a client's token for that of the folder.
+        if let Some(table) = &manifest.table
+            && table.seal.is_some()
+            && TableFolder::of(&table.name) != *folder
+        {
+            return Err(StoreError::unreadable(path, "describes another table"));
+        }
+        Ok(manifest)
     }
 
     /// Commits the version after `base` and returns its number, unless another writer was first.

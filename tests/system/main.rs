@@ -21,6 +21,7 @@ mod retries;
 mod rounds;
 mod scripted;
 mod sealed;
+mod sealed_indexes;
 mod soak;
 mod sql;
 mod sums;

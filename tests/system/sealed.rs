@@ -16,6 +16,7 @@ use hushql_table::index::find_key;
 
 use crate::batch::{JOIN, found, lines, own};
 use crate::guards::site::{Site, fails};
+use crate::released::site_with;
 use crate::support::{KEYS, finish};
 use crate::tap::{on_requests, on_responses};
 
@@ -236,7 +237,7 @@ fn appends_keep_the_key_and_a_replacement_may_change_it() {
     assert!(answer.stats.plan == Plan::Batch && answer.rows == found(2000..3005));
     finish(&mut site.command("verify"), 0);
     finish(
-        &mut site.command("load s.csv --table s --replace --sealed --seal-key other"),
+        &mut site.command("load s.csv --table s --replace --sealed --seal-key other --index k"),
         0,
     );
     assert!(
@@ -291,16 +292,7 @@ fn each_token_has_a_ration_and_the_metrics_count_it() {
 
 #[test]
 fn the_first_format_of_sealed_tables_opens() {
-    let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/released/sealed-1");
-    let site = Site::new();
-    finish(
-        std::process::Command::new("cp")
-            .arg("-R")
-            .arg(fixture.join("tables"))
-            .arg(site.0.path().join("store")),
-        0,
-    );
-    fs::copy(fixture.join("key"), site.0.path().join("key")).unwrap();
+    let site = site_with("sealed-1", "sealed-1/key");
     let cluster = site.cluster("--seal-key key");
     assert_eq!(
         ask(&cluster.client(), "lower(name) = 'cy'").unwrap()[0][..2],

@@ -129,12 +129,7 @@ fn is_surely_cheap((_, explanation): &Choice) -> bool {
 
 fn no_index(bound: &Bound) -> String {
     let schema = bound.schema();
-    let names: Vec<_> = schema
-        .indexes
-        .iter()
-        .map(|index| schema.key_name(index.key))
-        .collect();
-    let has = match &names[..] {
+    let has = match &schema.key_names()[..] {
         [] => "the table has no index".into(),
         names => format!("the table has an index on {}", names.join(", and one on ")),
     };

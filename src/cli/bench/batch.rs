@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use hushql::{Client, Keys, Options, Plan, Stats};
-use hushql_seal::OwnerKeys;
+use hushql_seal::{Identity, OwnerKeys};
 use hushql_table::index::find_key;
 use rayon::prelude::*;
 
@@ -139,10 +139,9 @@ fn scan(client: &Client, keys: &Keys, shape: Shape) -> Result<()> {
 /// The wall time of evaluating every row's key, from a sample.
 fn oprf_seconds(shape: Shape) -> Result<f64> {
     const SAMPLE: usize = 50_000;
-    let (key, index) = (
-        OwnerKeys::parse(&OwnerKeys::generate())?.new_table()?,
-        find_key(&["key"], "key")?,
-    );
+    let index = find_key(&["key"], "key")?;
+    let owner = OwnerKeys::parse(&OwnerKeys::generate())?;
+    let key = owner.new_table(&Identity::new("bench", &["key"], &[index]))?;
     let started = Instant::now();
     (0..SAMPLE)
         .into_par_iter()

@@ -31,6 +31,11 @@ pub fn run(args: CoordinatorArgs) -> Result<(), CommandError> {
         settings.sealed_keys_per_day,
     )
     .map_err(CommandError::BadInput)?;
+    if !settings.seal_key.is_empty() && settings.sealed_keys_per_day == 0 {
+        tracing::warn!(
+            "sealed tables have no ration, so a client can try any number of keys: set --sealed-keys-per-day"
+        );
+    }
     super::block_on(async {
         let stops = stops::listen(args.service.supervised)?;
         let listener = Listener::bind(Role::Coordinator, &settings).await?;

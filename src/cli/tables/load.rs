@@ -37,7 +37,7 @@ pub struct LoadArgs {
     /// The rows in a shard, best a multiple of 16384 [default: 65536, or the table's with --append]
     #[arg(long, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..))]
     shard_rows: Option<usize>,
-    /// Index the table on COLUMN, or lower, loose or domain of (COLUMN); may be repeated. Its indexes follow later loads
+    /// Index the table on COLUMN, or lower, loose or domain of (COLUMN); may be repeated. Its indexes follow later loads, but with --replace --sealed it has only those given
     #[arg(long = "index", value_name = "KEY")]
     indexes: Vec<String>,
     /// Store only encrypted rows, which a client gets by their indexed keys and in no other way
@@ -122,6 +122,7 @@ pub fn load(args: LoadArgs) -> Result<(), CommandError> {
                         .iter()
                         .flat_map(|before| changed_types(before, &table.schema)),
                 );
+                warnings.extend(guessable_indexes(&table.schema));
                 reading::warn(&reader, warnings);
                 Ok((rows, table, reader))
             }
@@ -169,6 +170,27 @@ fn seal_keys(file: &Path, is_sealed: bool, is_append: bool) -> Result<OwnerKeys,
         );
     }
     hushql_plans::read_seal_keys(file).map_err(CommandError::BadInput)
+}
+
+/// What to say of each index of a sealed table that gives away many rows for few keys.
+fn guessable_indexes(schema: &Schema) -> Vec<String> {
+    /// As few keys as there are countries are likely to be a public list, if they repeat at all.
+    const FEW_KEYS: u64 = 256;
+    /// So are any keys that have this many rows each, as dates and towns do.
+    const MANY_ROWS: u64 = 10;
+    let mut warnings = Vec::new();
+    for index in schema.indexes.iter().filter(|_| schema.seal.is_some()) {
+        let keys: u64 = index.segments.iter().map(|segment| segment.keys).sum();
+        let rows_for_each = if keys <= FEW_KEYS { 2 } else { MANY_ROWS };
+        if keys > 0 && schema.rows / keys >= rows_for_each {
+            warnings.push(format!(
+                "the sealed index on {} has few distinct keys, {keys} for {}: a client that guesses them gets every row that has one, for that much of its ration",
+                schema.key_name(index.key),
+                counted(schema.rows, "row")
+            ));
+        }
+    }
+    warnings
 }
 
 /// What to say of each column whose type an append has changed.

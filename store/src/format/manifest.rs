@@ -120,7 +120,10 @@ impl Manifest {
         }
         if let Some(table) = &manifest.table {
             table.schema().validate().map_err(malformed)?;
-            if table.seal.is_some() {
+            if let Some(seal) = &table.seal {
+                if seal.clear.indexes.len() != table.indexes.len() {
+                    return Err(malformed("its seal lists other indexes than it has"));
+                }
                 table.public_schema().validate().map_err(malformed)?;
             }
             if table.shard_rows == 0 || !table.shards.iter().all(ShardEntry::is_possible) {

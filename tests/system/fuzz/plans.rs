@@ -12,7 +12,7 @@ use hushql_common::schema::Schema;
 use hushql_common::sums::{Census, Grouping, Measure, SumsPlan};
 use hushql_common::wire::Span;
 use hushql_lookup::pages::{Group, Stream, record};
-use hushql_seal::{Blinded, OwnerKeys};
+use hushql_seal::{Blinded, Identity, OwnerKeys};
 use hushql_table::index::{SegmentBuilder, find_key};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -93,7 +93,10 @@ fn seals() {
             .ok()
             .map(drop)
     });
-    let key = OwnerKeys::parse(&text).unwrap().new_table().unwrap();
+    let key = OwnerKeys::parse(&text)
+        .unwrap()
+        .new_table(&Identity::new("t", &["k"], &[index]))
+        .unwrap();
     let (row_key, mut accepted) = (key.row_key(index, "a").unwrap(), 0);
     let sealed = row_key.seal(b"row");
     let rng = &mut <ChaCha8Rng as rand::SeedableRng>::seed_from_u64(1);
