@@ -15,6 +15,8 @@ pub struct Answer {
     pub rows: Vec<Vec<String>>,
     /// What the query cost.
     pub stats: Stats,
+    /// What is legal in the SQL but probably not meant. Show these with a miss.
+    pub warnings: Vec<String>,
     /// The types of the columns, for bindings.
     #[doc(hidden)]
     pub readings: Vec<Reading>,
@@ -26,6 +28,7 @@ impl Answer {
             header: bound.header(),
             rows,
             stats: Stats { plan, ..stats },
+            warnings: Vec::new(),
             readings: bound.readings().to_vec(),
         }
     }

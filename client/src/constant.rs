@@ -5,6 +5,8 @@ use std::fmt;
 use hushql_common::schema::Kind;
 use hushql_common::value::normalise;
 
+use crate::sql::Doubt;
+
 /// A constant as it was typed, or `None` for NULL. The column decides whether it is text, a number
 /// or a date.
 #[derive(Clone, PartialEq, Eq)]
@@ -36,21 +38,15 @@ impl Constant {
     }
 
     /// The spelling that a column of this kind reads, or why the constant is not of that kind.
-    pub(crate) fn spelling(&self, kind: Kind) -> Result<String, &'static str> {
+    pub(crate) fn spelling(&self, kind: Kind) -> Result<String, Doubt> {
         let text = normalise(self.0.as_deref().unwrap_or_default());
         match kind {
             Kind::Text => Ok(text.into_owned()),
             Kind::WideNumber if kind.key(text.clone()).is_some() => Ok(text.into_owned()),
             _ if kind.rank(&text).is_some() => Ok(text.into_owned()),
-            Kind::Number { .. } | Kind::WideNumber => {
-                Err("holds numbers, and the constant is not one")
-            }
-            Kind::Date { .. } => {
-                Err("holds dates, and the constant is not one written as 'YYYY-MM-DD'")
-            }
-            Kind::Timestamp { .. } => Err(
-                "holds timestamps, and the constant is not one written as 'YYYY-MM-DD HH:MM:SS'",
-            ),
+            Kind::Number { .. } | Kind::WideNumber => Err(Doubt::NoNumber),
+            Kind::Date { .. } => Err(Doubt::NoDate),
+            Kind::Timestamp { .. } => Err(Doubt::NoTimestamp),
         }
     }
 

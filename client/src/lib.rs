@@ -37,6 +37,7 @@ mod parameter;
 mod plans;
 mod prepared;
 mod sql;
+mod warnings;
 
 pub use answer::{Answer, Progress, Stats};
 pub use bytes::Bytes;

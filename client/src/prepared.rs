@@ -1,10 +1,13 @@
 //! From SQL to a plan, and from that plan's reply to an answer.
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 
 use crate::keys::{FreshKeys, QueryKeys};
 use crate::machine::{Reply, Running, Session};
 use crate::plans::{self, Asking, Chosen};
+use crate::warnings::PendingWarnings;
 use crate::{Answer, Error, Explanation, Options, Parameter, sql};
 
 /// A statement that needs its table's schema.
@@ -36,14 +39,15 @@ impl Parsed {
             .statement
             .bind(&session.schema, &self.options)
             .map_err(Error::sql)?;
-        let mut warnings = bound.warnings().to_vec();
+        let bound = Arc::new(bound);
+        let mut of_planner = Vec::new();
         let (plan, explanation) =
-            plans::choose(&bound.into(), session.version, &self.options, &mut warnings)?;
+            plans::choose(&bound, session.version, &self.options, &mut of_planner)?;
         Ok(Prepared {
             session,
             plan,
             explanation,
-            warnings,
+            warnings: PendingWarnings { bound, of_planner },
         })
     }
 }
@@ -53,7 +57,7 @@ pub struct Prepared {
     session: Session,
     plan: Box<dyn Chosen>,
     explanation: Explanation,
-    warnings: Vec<String>,
+    warnings: PendingWarnings,
 }
 
 impl Prepared {
@@ -63,8 +67,8 @@ impl Prepared {
     }
 
     /// What is legal in the SQL but probably not meant.
-    pub fn warnings(&self) -> &[String] {
-        &self.warnings
+    pub fn warnings(&self) -> PendingWarnings {
+        self.warnings.clone()
     }
 
     /// Keys for this query alone, if it needs any.

@@ -2,6 +2,7 @@
 
 mod key;
 mod kind;
+mod names;
 
 use std::borrow::Cow;
 use std::cmp::Ordering;
@@ -15,6 +16,7 @@ use crate::index::{Index, IndexKey, MAX_INDEXES, Seal};
 use crate::value::{DAY_SECONDS, Decimal, Moment, Network, Spelling, normalise, plain_cell};
 pub use key::{Domain, Key};
 pub use kind::{Kind, Rank};
+pub use names::MAX_NAME_BYTES;
 
 /// The most columns that a table may have.
 pub const MAX_COLUMNS: usize = 1024;
@@ -77,6 +79,9 @@ pub enum SchemaError {
     /// There are no columns, or too many.
     #[error("there are {0} columns, and a table must have 1 to {MAX_COLUMNS}")]
     ColumnCount(usize),
+    /// A column's name is longer than a client accepts.
+    #[error("a column's name is over the limit of {MAX_NAME_BYTES} bytes")]
+    LongName,
     /// Two columns have one name.
     #[error("the column name {0:?} is repeated in the header")]
     RepeatedName(String),

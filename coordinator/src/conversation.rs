@@ -143,7 +143,7 @@ impl Conversation {
                 .into_actor(self)
                 .map(|outcome, this, ctx| match outcome {
                     Ok(table) => {
-                        this.send(Response::Schema(table.schema.clone()), ctx);
+                        this.send(Response::Schema(table.schema.for_client()), ctx);
                         this.await_client(State::AwaitingQuery(table), ctx);
                     }
                     Err(failure) => this.fail(failure, ctx),

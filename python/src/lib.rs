@@ -121,9 +121,12 @@ impl Server {
     fn explain(&self, py: Python, request: Request) -> PyResult<(Facts, Vec<String>)> {
         let transport = self.transport.clone();
         let explain = move |job: &Job| {
-            request
-                .prepare(transport, job)
-                .map(|query| (query.explain().clone(), query.warnings().to_vec()))
+            let query = request.prepare(transport, job)?;
+            let explanation = query.explain().clone();
+            let warnings = query.pending_warnings();
+            // The server could time the wording, so the conversation is closed first.
+            drop(query);
+            Ok((explanation, warnings.word()))
         };
         let (plan, warnings): (Explanation, _) = background::run(py, None, explain)?;
         let facts = facts!(py, plan; table, table_rows, filter, columns, max_rows, keys, is_sealed, sums, groupings, early_abort, reveals_count, needs_keys, bytes_up, bytes_down, seconds);
@@ -141,11 +144,11 @@ impl Server {
         let (transport, keys) = (self.transport.clone(), self.keys.clone());
         let ask = move |job: &Job| {
             let query = request.prepare(transport, job)?;
-            let warnings = query.warnings().to_vec();
             let Answer {
                 header,
                 rows,
                 stats,
+                warnings,
                 readings,
                 ..
             } = run(query, &keys, job).map_err(failed)?;

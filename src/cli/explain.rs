@@ -8,7 +8,7 @@ use indicatif::{DecimalBytes, HumanCount};
 
 use crate::console::{self, counted, printable};
 use crate::error::CommandError;
-use crate::request::RequestArgs;
+use crate::request::{self, RequestArgs};
 
 #[derive(Args)]
 pub struct ExplainArgs {
@@ -22,12 +22,16 @@ pub struct ExplainArgs {
 
 pub fn run(args: ExplainArgs) -> Result<(), CommandError> {
     let query = args.request.prepare()?;
+    let explanation = query.explain().clone();
+    let warnings = query.pending_warnings();
+    drop(query);
+    request::warn(&warnings);
     console::print(|out| {
-        write(out, query.explain())?;
-        match args.verbose {
-            true => section(out, "\nCircuit", &circuit(query.explain())),
-            false => Ok(()),
+        write(out, &explanation)?;
+        if args.verbose {
+            section(out, "\nCircuit", &circuit(&explanation))?;
         }
+        Ok(())
     })
 }
 

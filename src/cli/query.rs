@@ -10,7 +10,7 @@ use hushql::{Answer, Error, Keys, Query, Stats};
 use crate::console::{self, Bar};
 use crate::error::CommandError;
 use crate::output::{self, Format};
-use crate::request::RequestArgs;
+use crate::request::{self, RequestArgs};
 
 #[derive(Args)]
 pub struct QueryArgs {
@@ -27,7 +27,11 @@ pub struct QueryArgs {
 }
 
 pub fn run(args: QueryArgs) -> Result<(), CommandError> {
-    let answer = ask(args.request.prepare()?)?;
+    let query = args.request.prepare()?;
+    let warnings = query.pending_warnings();
+    let outcome = ask(query);
+    request::warn(&warnings);
+    let answer = outcome?;
     if let Some(path) = &args.stats {
         write_stats(path, &answer.stats)?;
     }

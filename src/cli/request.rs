@@ -8,6 +8,7 @@ use clap::builder::RangedU64ValueParser;
 use clap::{Args, ValueEnum};
 use hushql::local;
 use hushql::{Client, Options, Plan, Query};
+use hushql_client::machine::PendingWarnings;
 use hushql_table::{DEFAULT_SHARD_ROWS, ReadOptions, RowReader, Table};
 
 use crate::access::AccessArgs;
@@ -91,7 +92,7 @@ enum PlanChoice {
 impl RequestArgs {
     /// Reaches or starts the server, and plans the query against it.
     pub fn prepare(self) -> Result<Query, CommandError> {
-        let bar = Bar::new("reading");
+        let _bar = Bar::new("reading");
         let own_tables = self.own_tables()?;
         let client = match (&self.server, &self.csv) {
             (Some(url), _) => Client::new(self.access.connect(url)?),
@@ -113,12 +114,7 @@ impl RequestArgs {
             PlanChoice::Index => options.plan(Plan::Index),
         };
         let parameters: Vec<_> = self.parameters.iter().map(Into::into).collect();
-        let query = client.prepare_with(&self.sql, &parameters, &options)?;
-        drop(bar);
-        for warning in query.warnings() {
-            console::tell("warning", warning);
-        }
-        Ok(query)
+        Ok(client.prepare_with(&self.sql, &parameters, &options)?)
     }
 
     fn own_tables(&self) -> Result<Vec<Table>, CommandError> {
@@ -154,6 +150,13 @@ impl RequestArgs {
             ErrorKind::InvalidInput => CommandError::BadInput(error.to_string()),
             _ => CommandError::Failed(format!("cannot start the server: {error}")),
         })
+    }
+}
+
+/// Prints a query's warnings. The server could time that, so its conversation must be closed.
+pub fn warn(warnings: &PendingWarnings) {
+    for warning in warnings.word() {
+        console::tell("warning", &warning);
     }
 }
 

@@ -28,3 +28,4 @@ mod sums;
 mod support;
 mod tables;
 mod tap;
+mod timing;

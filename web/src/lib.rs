@@ -2,7 +2,7 @@
 //!
 //! Parameters, results and errors cross as JSON.
 
-use hushql_client::machine::{Machine, Next, Opening, Parsed, QueryKeys, Running};
+use hushql_client::machine::{Machine, Next, Opening, Parsed, PendingWarnings, QueryKeys, Running};
 use hushql_client::{Error, Explanation, Options, Parameter, Plan};
 use hushql_common::codec::Version;
 use hushql_common::contents::Form;
@@ -22,7 +22,7 @@ enum State {
     Running(
         Running<dyn hushql_client::machine::Asking>,
         Box<Explanation>,
-        Vec<String>,
+        PendingWarnings,
     ),
     /// The conversation is over, and this makes the result.
     Over(Box<dyn FnOnce() -> Result<Value, Error>>),
@@ -130,8 +130,8 @@ impl State {
                     if prepared.explain().needs_keys {
                         return Err(Error::Refused("a browser does only look-ups, and so many keys need a batch: ask for fewer, or use the command or Python".into()));
                     }
-                    let (explanation, warnings) =
-                        (prepared.explain().clone(), prepared.warnings().to_vec());
+                    let explanation = prepared.explain().clone();
+                    let warnings = prepared.warnings();
                     let (running, frame) = prepared.start(QueryKeys::None)?;
                     Ok((
                         Self::Running(running, explanation.into(), warnings),
@@ -157,7 +157,7 @@ impl State {
                             "bytesUp": answer.stats.bytes_up, "bytesDown": answer.stats.bytes_down,
                         });
                         Ok(
-                            json!({ "columns": answer.header, "rows": answer.rows, "warnings": warnings, "seen": seen }),
+                            json!({ "columns": answer.header, "rows": answer.rows, "warnings": warnings.word(), "seen": seen }),
                         )
                     };
                     Ok((Self::Over(Box::new(read)), None))

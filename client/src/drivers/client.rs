@@ -1,11 +1,12 @@
 //! The blocking interface: a client, and its prepared queries.
 
 use std::fmt;
+use std::sync::OnceLock;
 use std::time::Instant;
 
 use super::connection::Connection;
 use super::transport::Transport;
-use crate::machine::{Parsed, Prepared, QueryKeys};
+use crate::machine::{Parsed, PendingWarnings, Prepared, QueryKeys};
 use crate::{Answer, Error, Explanation, Keys, Options, Parameter, Progress};
 
 /// Asks one server questions that it cannot read. Calls block, and may come from many threads.
@@ -40,6 +41,7 @@ impl Client {
         Ok(Query {
             connection,
             prepared: parsed.plan(session)?,
+            worded_warnings: OnceLock::new(),
         })
     }
 }
@@ -48,6 +50,7 @@ impl Client {
 pub struct Query {
     connection: Connection,
     prepared: Prepared,
+    worded_warnings: OnceLock<Vec<String>>,
 }
 
 impl Query {
@@ -57,7 +60,18 @@ impl Query {
     }
 
     /// What is legal in the SQL but probably not meant. It may quote the constants.
+    ///
+    /// The server is waiting meanwhile, and can time whatever depends on these: a made-up schema
+    /// can make only a guessed constant give a warning. So prefer [`Answer::warnings`].
     pub fn warnings(&self) -> &[String] {
+        self.worded_warnings
+            .get_or_init(|| self.prepared.warnings().word())
+    }
+
+    /// The same warnings, to be worded once the query is over, however it ends. This is for the
+    /// command and the bindings, and is not part of the stable interface.
+    #[doc(hidden)]
+    pub fn pending_warnings(&self) -> PendingWarnings {
         self.prepared.warnings()
     }
 
@@ -98,11 +112,13 @@ impl Query {
     ) -> Result<Answer, Error> {
         let started = Instant::now();
         on_progress(Progress::Encrypting);
+        let warnings = self.prepared.warnings();
         let (mut running, frame) = self.prepared.start(keys)?;
         on_progress(Progress::Scanning(0.0));
         let reply = self.connection.finish(&mut running, frame, on_progress)?;
         on_progress(Progress::Decrypting);
         let mut answer = running.read(reply)?;
+        answer.warnings = warnings.word();
         answer.stats.elapsed = started.elapsed();
         Ok(answer)
     }

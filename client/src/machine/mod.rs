@@ -17,3 +17,4 @@ pub use crate::keys::{FreshKeys, QueryKeys};
 pub use crate::plans::Asking;
 pub use crate::prepared::{Parsed, Prepared};
 pub use crate::sql::{ColumnType, Reading};
+pub use crate::warnings::PendingWarnings;

@@ -64,7 +64,7 @@ impl Machine for Opening {
             }
             (Response::Failed(failure), _) => Err(Error::server(failure)),
             (Response::Schema(schema), _) => {
-                schema.validate().map_err(Error::damaged)?;
+                schema.validate_for_client().map_err(Error::damaged)?;
                 let stats = Stats {
                     bytes_up: self.bytes_up,
                     bytes_down: frame.len() as u64,

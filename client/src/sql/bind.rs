@@ -11,6 +11,7 @@ use hushql_common::schema::Schema;
 use hushql_common::wire::Span;
 
 use super::aggregate::{Groups, Tally};
+use super::doubts::{Doubts, FieldDoubt};
 use super::error::SqlError;
 use super::join::Join;
 use super::measures::Sums;
@@ -41,7 +42,7 @@ pub struct Bound {
     join: Option<(Join, RowTest)>,
     groups: Option<Groups>,
     select: Select,
-    warnings: Vec<String>,
+    doubts: Doubts,
 }
 
 impl Statement {
@@ -81,19 +82,20 @@ impl Statement {
                 .map(|(at, source)| (source.label.clone(), at == served))
                 .collect(),
         };
-        let (mut resolver, mut warnings) = (Resolver::new(&tables, own), Vec::new());
+        let mut resolver = Resolver::new(&tables, own);
+        let mut doubts = Doubts::default();
         let [on, mut asked] = [
             resolver.predicate(&self.on, &Clone::clone)?,
             resolver.predicate(&self.predicate, &Clone::clone)?,
         ];
-        let select = Select::new(self, &mut resolver, &mut warnings)?;
+        let select = Select::new(self, &mut resolver, &mut doubts)?;
         let Resolver {
             groups,
             used: mut columns,
             ..
         } = resolver;
         let (test, join) = match &tables.own {
-            None => (RowTest::new(&asked, &tables, &mut warnings)?, None),
+            None => (RowTest::new(&asked, &tables, &mut doubts)?, None),
             Some(own) => {
                 let (join, rest);
                 (join, asked, rest) = Join::new(
@@ -101,11 +103,11 @@ impl Statement {
                     own,
                     [on.into_required(), asked.into_required()],
                     self.kept.is_some(),
-                    &mut warnings,
+                    &mut doubts,
                 )?;
                 (
-                    RowTest::new(&rest, &tables, &mut warnings)?,
-                    Some((join, RowTest::new(&asked, &tables, &mut warnings)?)),
+                    RowTest::new(&rest, &tables, &mut doubts)?,
+                    Some((join, RowTest::new(&asked, &tables, &mut doubts)?)),
                 )
             }
         };
@@ -157,7 +159,7 @@ impl Statement {
             join,
             groups,
             select,
-            warnings,
+            doubts,
         })
     }
 }
@@ -180,8 +182,15 @@ impl Bound {
 
     /// Likely slips, such as text compared with a column of numbers. They are for the user alone,
     /// and are not errors: a server that lied about a column's kind could learn from a refusal.
-    pub fn warnings(&self) -> &[String] {
-        &self.warnings
+    /// It could also learn from the time that this takes.
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        for FieldDoubt { field, doubt } in self.doubts.iter() {
+            if let Some((schema, column)) = self.tables.column(field) {
+                warnings.push(doubt.word(&schema.columns[column]));
+            }
+        }
+        warnings
     }
 
     /// Whether it joins a table of the client's own.

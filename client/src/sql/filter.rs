@@ -9,22 +9,20 @@ use hushql_common::index::IndexKey;
 use hushql_common::schema::{Key, Kind, Schema};
 use hushql_common::value::{Network, domain, parent_domains};
 
-use super::doubts::{self, NULL_IS_UNKNOWN};
+use super::doubts::{self, Doubt, Doubts, USUAL_LABELS};
 use super::error::{SqlError, unsupported};
 use super::predicate::Check;
 use super::range::Range;
 use crate::constant::{Constant, Literal};
 
-/// The most labels that `>>=` tries, where the table does not say how many its cells have.
-const USUAL_LABELS: usize = 8;
-
-/// Gathers the constants and warnings of the conditions that it has seen, from left to right.
+/// Gathers the constants and doubts of the conditions that it has seen, from left to right.
 pub(super) struct Splitter<'a> {
     schema: &'a Schema,
     /// Whether to prefer equalities that an index can serve to what a scan computes fastest.
     by_keys: bool,
     pub(super) constants: Vec<filter::Constant>,
-    pub(super) warnings: Vec<String>,
+    /// Their fields are the schema's columns.
+    pub(super) doubts: Doubts,
 }
 
 impl<'a> Splitter<'a> {
@@ -33,7 +31,7 @@ impl<'a> Splitter<'a> {
             schema,
             by_keys,
             constants: Vec::new(),
-            warnings: Vec::new(),
+            doubts: Doubts::default(),
         }
     }
 
@@ -44,7 +42,7 @@ impl<'a> Splitter<'a> {
         negated: bool,
     ) -> Result<Filter, SqlError> {
         let facts = &self.schema.columns[column];
-        doubts::of(facts, check).for_each(|doubt| self.warn(column, &doubt));
+        self.note_all(column, doubts::of(facts, check));
         let test = match check {
             Check::Null => Test::Null,
             Check::Among(..) => return Err(unsupported("a subquery in this place")),
@@ -54,7 +52,7 @@ impl<'a> Splitter<'a> {
             }
             // No cell is known to differ from NULL.
             Check::OneOf(_, list) if negated && list.iter().any(Constant::is_null) => {
-                self.warn(column, NULL_IS_UNKNOWN);
+                self.doubts.note(column, Doubt::ComparedWithNull);
                 return Ok(Filter::Any(Vec::new()));
             }
             Check::OneOf(Case::Exact, list)
@@ -95,13 +93,13 @@ impl<'a> Splitter<'a> {
                 let mut range = Range::new(self.schema, column)?;
                 self.constants
                     .push(range.below(limit, matches!(check, Check::AtMost(_)), negated));
-                range.slips.iter().for_each(|slip| self.warn(column, slip));
+                self.note_all(column, range.doubts);
                 Test::Below
             }
             Check::Between(low, high) => {
                 let mut range = Range::new(self.schema, column)?;
                 self.constants.extend(range.between(low, high, negated));
-                range.slips.iter().for_each(|slip| self.warn(column, slip));
+                self.note_all(column, range.doubts);
                 Test::Between
             }
         };
@@ -179,7 +177,7 @@ impl<'a> Splitter<'a> {
         let most = if known > 0 { known } else { USUAL_LABELS };
         let parents: Vec<_> = name.iter().flat_map(|name| parent_domains(name)).collect();
         if known == 0 && parents.len() > most {
-            self.warn(column, &format!("is searched only for parents of up to {most} labels, until its table is loaded again"));
+            self.doubts.note(column, Doubt::TooManyLabels);
         }
         let keys = parents
             .iter()
@@ -208,7 +206,7 @@ impl<'a> Splitter<'a> {
                 negated,
             })
         });
-        range.slips.iter().for_each(|slip| self.warn(column, slip));
+        self.note_all(column, range.doubts);
         if !negated && (self.by_keys || sizes.most() <= 2) {
             let network = inner
                 .0
@@ -250,24 +248,20 @@ impl<'a> Splitter<'a> {
         if kind != Kind::Text {
             return kind.key(text.into()).map(Key::into_owned);
         }
+        // It is made in any case, so that text which equals the NULL marker saves no time.
+        let key = self.text_key(column, case, &text);
         if text.is_empty()
             || (case.function().is_none() && case != Case::Caseless && self.schema.is_null(&text))
         {
-            self.warn(
-                column,
-                "is compared with text that stands for NULL: use IS [NOT] NULL",
-            );
+            self.doubts.note(column, Doubt::ComparedWithNullMarker);
             return None;
         }
-        Some(self.text_key(column, case, &text))
+        Some(key)
     }
 
     fn text_key(&mut self, column: usize, case: Case, text: &str) -> Key<'static> {
         if case == Case::Lower && text.to_lowercase() != text {
-            self.warn(
-                column,
-                "has no capitals inside lower(…), and the constant has",
-            );
+            self.doubts.note(column, Doubt::CapitalsInsideLower);
         }
         // `lower` changes only the cell; the others change both sides.
         let case = if case == Case::Lower {
@@ -278,20 +272,21 @@ impl<'a> Splitter<'a> {
         View { case, prefix: None }.of(text.into()).into_owned()
     }
 
-    /// The constant as `kind` reads it, or a warning.
+    /// The constant as `kind` reads it, or else a doubt is noted.
     fn spelling(&mut self, column: usize, kind: Kind, constant: &Constant) -> Option<String> {
         if constant.is_null() {
-            self.warn(column, NULL_IS_UNKNOWN);
+            self.doubts.note(column, Doubt::ComparedWithNull);
             return None;
         }
         let spelling = constant.spelling(kind);
-        spelling.map_err(|slip| self.warn(column, slip)).ok()
+        spelling
+            .map_err(|doubt| self.doubts.note(column, doubt))
+            .ok()
     }
 
-    fn warn(&mut self, column: usize, slip: &str) {
-        let warning = format!("the column {:?} {slip}", self.schema.columns[column].name);
-        if !self.warnings.contains(&warning) {
-            self.warnings.push(warning);
+    fn note_all(&mut self, column: usize, doubts: Vec<Doubt>) {
+        for doubt in doubts {
+            self.doubts.note(column, doubt);
         }
     }
 }

@@ -10,6 +10,7 @@ use hushql_common::index::IndexKey;
 use hushql_common::schema::Kind;
 use hushql_common::value::normalise;
 
+use super::doubts::Doubts;
 use super::error::{SqlError, unsupported};
 use super::filter::Splitter;
 use super::predicate::{Check, Predicate};
@@ -39,7 +40,7 @@ impl Join {
         own: &OwnTable,
         [on, mut rest]: [Vec<Predicate<usize>>; 2],
         is_outer: bool,
-        warnings: &mut Vec<String>,
+        doubts: &mut Doubts,
     ) -> Result<Joined, SqlError> {
         let (schema, mut on) = (&tables.server, on);
         if !is_outer {
@@ -60,7 +61,7 @@ impl Join {
                 .into_iter()
                 .any(|&field| tables.is_served(field))
         });
-        let of_own = RowTest::new(&Predicate::All(of_own), tables, warnings)?;
+        let of_own = RowTest::new(&Predicate::All(of_own), tables, doubts)?;
         let case = if key.case == Case::Exact && schema.form(key.column) == Form::Strings {
             Case::Verbatim
         } else {
@@ -90,7 +91,7 @@ impl Join {
             },
             keys: own.rows().map(key_of).collect(),
             on: is_outer
-                .then(|| RowTest::new(&Predicate::All(on), tables, warnings))
+                .then(|| RowTest::new(&Predicate::All(on), tables, doubts))
                 .transpose()?,
         };
         let asked = Predicate::Condition {

@@ -12,6 +12,7 @@ use hushql_common::sums::{Grouping, MAX_MEASURES, Measure};
 use hushql_lattice::params::SLOTS;
 
 use super::aggregate::{Groups, Tally};
+use super::doubts::Doubts;
 use super::error::SqlError;
 use super::exact::Exact;
 use super::predicate::Predicate;
@@ -141,7 +142,7 @@ impl Sums {
         };
         let (taken, rest): (Vec<_>, Vec<_>) =
             predicate.into_required().into_iter().partition(is_taken);
-        self.test = RowTest::new(&Predicate::All(taken), tables, &mut Vec::new())?;
+        self.test = RowTest::new(&Predicate::All(taken), tables, &mut Doubts::default())?;
         Ok(Predicate::joined(true, rest))
     }
 

@@ -5,7 +5,7 @@ use hushql_common::filter;
 use hushql_common::schema::{Column, Domain, Key, Kind, Schema};
 use hushql_common::value::{Decimal, Network, plain_constant};
 
-use super::doubts::{NO_ADDRESS, NULL_IS_UNKNOWN};
+use super::doubts::Doubt;
 use super::error::SqlError;
 use crate::constant::Constant;
 
@@ -16,7 +16,7 @@ pub(super) struct Range<'a> {
     column: &'a Column,
     end: Edge,
     /// Why an end was of no use.
-    pub slips: Vec<&'static str>,
+    pub doubts: Vec<Doubt>,
 }
 
 impl<'a> Range<'a> {
@@ -27,7 +27,7 @@ impl<'a> Range<'a> {
             (Domain::Ordinal { largest }, _) => Ok(Self {
                 column,
                 end: Edge::after(largest),
-                slips: Vec::new(),
+                doubts: Vec::new(),
             }),
             _ if column.kind == Kind::WideNumber => Err(SqlError::RangeTooWide(name)),
             (_, Some(odd)) => Err(SqlError::RangeOnStray {
@@ -93,16 +93,19 @@ impl<'a> Range<'a> {
 
     fn network(&mut self, constant: &Constant) -> Option<[Whole; 2]> {
         let network = Network::parse(&self.spelling(constant)?);
-        self.slips.extend(network.is_none().then_some(NO_ADDRESS));
+        if network.is_none() {
+            self.doubts.push(Doubt::NoAddress);
+        }
         Some(network?.ordinals().map(Whole::from))
     }
 
     fn spelling(&mut self, constant: &Constant) -> Option<String> {
-        let spelling = match constant.is_null() {
-            true => Err(NULL_IS_UNKNOWN),
-            false => constant.spelling(self.column.kind),
+        let spelling = if constant.is_null() {
+            Err(Doubt::ComparedWithNull)
+        } else {
+            constant.spelling(self.column.kind)
         };
-        spelling.map_err(|slip| self.slips.push(slip)).ok()
+        spelling.map_err(|doubt| self.doubts.push(doubt)).ok()
     }
 }
 

@@ -10,6 +10,7 @@ use hushql_common::index::IndexKey;
 use hushql_common::schema::{Key, Schema};
 use hushql_common::value::normalise;
 
+use super::doubts::Doubts;
 use super::error::{SqlError, unsupported};
 use super::filter::Splitter;
 use super::pattern::Wildcards;
@@ -51,12 +52,12 @@ impl RowTest {
     pub fn new(
         predicate: &Predicate<usize>,
         tables: &Tables,
-        warnings: &mut Vec<String>,
+        doubts: &mut Doubts,
     ) -> Result<Self, SqlError> {
         let mut each = |parts: &[Predicate<usize>]| {
             parts
                 .iter()
-                .map(|part| Self::new(part, tables, warnings))
+                .map(|part| Self::new(part, tables, doubts))
                 .collect::<Result<_, _>>()
         };
         let (subject, check, negated) = match predicate {
@@ -81,10 +82,8 @@ impl RowTest {
         };
         let mut splitter = Splitter::new(schema, true);
         let filter = splitter.condition(column, check, negated);
-        for warning in splitter.warnings {
-            if !warnings.contains(&warning) {
-                warnings.push(warning);
-            }
+        for noted in splitter.doubts.iter() {
+            doubts.note(field, noted.doubt);
         }
         let is_text = |constant: &Constant| constant.1 != Literal::Number;
         let has_text = schema.form(column) != Form::Hex

@@ -5,6 +5,7 @@ use hushql_common::question::Question;
 use hushql_common::schema::Key;
 use hushql_lattice::params::{ORBIT, SLOTS};
 
+use super::doubts::Doubts;
 use super::error::SqlError;
 use super::filter::Splitter;
 use super::predicate::Predicate;
@@ -158,7 +159,7 @@ fn listed(
             return Ok(None);
         }
     }
-    let test = RowTest::new(predicate, tables, &mut Vec::new())?;
+    let test = RowTest::new(predicate, tables, &mut Doubts::default())?;
     let bit = |value: &String| {
         if test.holds(&Row {
             tables,

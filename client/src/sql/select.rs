@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 use std::collections::BTreeSet;
 use std::convert::Infallible;
 
+use super::doubts::Doubts;
 use super::error::SqlError;
 use super::expression::Item;
 use super::order::{SortKey, Target, Window};
@@ -99,7 +100,7 @@ impl Select {
     pub fn new(
         statement: &Statement,
         resolver: &mut Resolver,
-        warnings: &mut Vec<String>,
+        doubts: &mut Doubts,
     ) -> Result<Self, SqlError> {
         let tables = resolver.tables;
         let items = Items::new(&statement.items, tables)?;
@@ -142,7 +143,7 @@ impl Select {
             RowTest::new(
                 &resolver.predicate(having, &|term| items.expand(term))?,
                 tables,
-                warnings,
+                doubts,
             )
         });
         Ok(Self {
