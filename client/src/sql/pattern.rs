@@ -7,6 +7,9 @@ use sqlparser::ast::Value;
 use super::error::{SqlError, unsupported};
 use crate::constant::Constant;
 
+/// A fixed-time match takes as long as for a pattern of at least this many symbols.
+const LEAST_PADDED_SYMBOLS: usize = 32;
+
 /// A pattern without its escapes.
 pub(super) enum Pattern {
     Whole(Constant),
@@ -125,9 +128,55 @@ impl Wildcards {
             }
         }
     }
+
+    /// The same, in a time that depends only on the text's length and the pattern's, rounded up.
+    /// It is for text that the server chose, while the server waits.
+    pub(super) fn matches_in_fixed_time(&self, text: &str) -> bool {
+        let mut symbols = self.0.clone();
+        let padded = symbols.len().next_power_of_two().max(LEAST_PADDED_SYMBOLS);
+        symbols.resize(padded, Symbol::One);
+        let states: Vec<_> = symbols.into_iter().map(State::after).collect();
+
+        // reached[i] says whether the first i symbols match the text so far.
+        let mut reached = vec![true; padded + 1];
+        for (at, state) in states.iter().enumerate() {
+            reached[at + 1] = reached[at] & state.repeats;
+        }
+        for character in text.chars().map(u32::from) {
+            let mut before_character = std::mem::take(&mut reached[0]);
+            for (at, state) in states.iter().enumerate() {
+                let takes_character = state.is_wildcard | (state.letter == character);
+                let by_one = before_character & takes_character;
+                let by_repeat = state.repeats & (reached[at] | reached[at + 1]);
+                before_character = std::mem::replace(&mut reached[at + 1], by_one | by_repeat);
+            }
+        }
+        reached[self.0.len()]
+    }
 }
 
-/// Those at the start.
+/// A symbol as numbers, which can be tested without a branch.
+struct State {
+    letter: u32,
+    is_wildcard: bool,
+    /// Whether it takes any number of characters, or none.
+    repeats: bool,
+}
+
+impl State {
+    fn after(symbol: Symbol) -> Self {
+        Self {
+            letter: match symbol {
+                Symbol::Letter(letter) => letter.into(),
+                Symbol::One | Symbol::Any => 0,
+            },
+            is_wildcard: !matches!(symbol, Symbol::Letter(_)),
+            repeats: symbol == Symbol::Any,
+        }
+    }
+}
+
+/// The letters at the start.
 fn letters(symbols: &[Symbol]) -> String {
     symbols
         .iter()
@@ -142,4 +191,38 @@ fn escape_character(escape: &Value) -> Result<char, SqlError> {
     let text = escape.clone().into_string();
     text.and_then(|text| text.parse().ok())
         .ok_or_else(|| unsupported("an ESCAPE of anything but one character"))
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::seq::IndexedRandom;
+    use rand::{Rng, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+
+    use super::*;
+
+    #[test]
+    fn both_ways_of_matching_agree() {
+        let symbols = [
+            Symbol::Letter('a'),
+            Symbol::Letter('é'),
+            Symbol::One,
+            Symbol::Any,
+        ];
+        let mut rng = ChaCha8Rng::seed_from_u64(1);
+        let mut matched = 0;
+        for _ in 0..20_000 {
+            let longest = if rng.random_bool(0.1) { 40 } else { 6 };
+            let pattern =
+                (0..rng.random_range(0..longest)).map(|_| *symbols.choose(&mut rng).unwrap());
+            let pattern = Wildcards(pattern.collect());
+            let text: String = (0..rng.random_range(0..longest))
+                .map(|_| ['a', 'é', '\0'].choose(&mut rng).unwrap())
+                .collect();
+            let matches = pattern.matches(&text);
+            assert_eq!(pattern.matches_in_fixed_time(&text), matches, "{text:?}");
+            matched += usize::from(matches);
+        }
+        assert!((2000..18_000).contains(&matched), "{matched}");
+    }
 }

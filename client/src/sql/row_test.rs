@@ -2,12 +2,13 @@
 
 use std::cmp::Ordering;
 use std::collections::HashSet;
+use std::ops::{BitAnd, BitOr};
 use std::sync::Arc;
 
 use hushql_common::contents::Form;
 use hushql_common::filter::{self, Case, Condition, Filter, Test};
 use hushql_common::index::IndexKey;
-use hushql_common::schema::{Key, Schema};
+use hushql_common::schema::Schema;
 use hushql_common::value::normalise;
 
 use super::doubts::Doubts;
@@ -44,8 +45,16 @@ pub(super) struct CellTest {
     schema: Arc<Schema>,
     condition: Condition,
     constants: Vec<filter::Constant>,
-    /// Those of an equality, which may be very many.
-    keys: HashSet<Key<'static>>,
+    /// Those of an equality, which may be very many. One that equals no cell is kept too, since
+    /// an empty set would answer sooner.
+    keys: HashSet<filter::Constant>,
+}
+
+/// Whether a test may stop once its outcome is known.
+#[derive(Clone, Copy)]
+enum Pace {
+    Quickest,
+    Even,
 }
 
 impl RowTest {
@@ -138,7 +147,7 @@ impl RowTest {
                         field,
                         schema: schema.clone(),
                         condition,
-                        keys: constants.iter().flatten().cloned().collect(),
+                        keys: constants.iter().cloned().collect(),
                         constants,
                     }
                     .into(),
@@ -215,9 +224,26 @@ impl RowTest {
     }
 
     pub fn holds(&self, record: &impl Record) -> bool {
+        self.holds_at(Pace::Quickest, record)
+    }
+
+    /// The same, for cells that the server chose while it waits, as a dictionary's are. It could
+    /// choose them so that the time shows which parts hold, or where a pattern stops matching.
+    pub fn holds_without_shortcuts(&self, record: &impl Record) -> bool {
+        self.holds_at(Pace::Even, record)
+    }
+
+    fn holds_at(&self, pace: Pace, record: &impl Record) -> bool {
+        let holds = |part: &Self| part.holds_at(pace, record);
         match self {
-            Self::All(parts) => parts.iter().all(|part| part.holds(record)),
-            Self::Any(parts) => parts.iter().any(|part| part.holds(record)),
+            Self::All(parts) => match pace {
+                Pace::Quickest => parts.iter().all(holds),
+                Pace::Even => parts.iter().map(holds).fold(true, BitAnd::bitand),
+            },
+            Self::Any(parts) => match pace {
+                Pace::Quickest => parts.iter().any(holds),
+                Pace::Even => parts.iter().map(holds).fold(false, BitOr::bitor),
+            },
             Self::Cell(test) => test.holds(record.text(test.field)),
             Self::Comparison([left, right], [less, equal, greater]) => left
                 .key(record)
@@ -233,8 +259,13 @@ impl RowTest {
                 wildcards,
                 negated,
             } => {
-                subject.value(record) != Value::Null
-                    && wildcards.matches(&case.apply(normalise(&subject.text(record)))) != *negated
+                let text = subject.text(record);
+                let text = case.apply(normalise(&text));
+                let matches = match pace {
+                    Pace::Quickest => wildcards.matches(&text),
+                    Pace::Even => wildcards.matches_in_fixed_time(&text),
+                };
+                subject.value(record) != Value::Null && matches != *negated
             }
             Self::Null { subject, negated } => (subject.value(record) == Value::Null) != *negated,
         }
@@ -295,7 +326,7 @@ impl CellTest {
         match condition.test {
             Test::OneOf { .. } => condition
                 .key(schema, cell)
-                .is_some_and(|key| keys.contains(&key) != condition.negated),
+                .is_some_and(|key| keys.contains(&Some(key)) != condition.negated),
             _ => condition.holds(schema, constants, cell),
         }
     }

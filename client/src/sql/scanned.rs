@@ -161,15 +161,12 @@ fn listed(
     }
     let test = RowTest::new(predicate, tables, &mut Doubts::default())?;
     let bit = |value: &String| {
-        if test.holds(&Row {
+        let holds = test.holds_without_shortcuts(&Row {
             tables,
             server: &vec![value.as_str(); column + 1],
             own: &[],
-        }) {
-            '1'
-        } else {
-            '0'
-        }
+        });
+        char::from(b'0' + u8::from(holds))
     };
     let bits: String = schema.values(column).iter().map(bit).collect();
     Ok(Some((

@@ -63,6 +63,23 @@ fn the_question_is_the_same_for_any_constant() {
     }
 }
 
+/// Each part of a test allocates, so the allocations count the parts that were worked out.
+#[test]
+fn a_dictionary_takes_the_same_work_whichever_parts_hold() {
+    let work = |condition: String| {
+        let sql = format!("SELECT * FROM ports WHERE {condition}");
+        let statement = super::parse(&sql).unwrap();
+        let schema = super::schema();
+        let bind = || drop(statement.bind(&schema, &crate::Options::default()).unwrap());
+        allocation_counter::measure(bind).count_total
+    };
+    for joiner in ["AND", "OR"] {
+        let [in_dictionary, not_in_it] = ["Ys", "Yz"]
+            .map(|guess| work(format!("name = '{guess}' {joiner} lower(name) LIKE '%x%'")));
+        assert_eq!(in_dictionary, not_in_it, "{joiner}");
+    }
+}
+
 #[test]
 fn negations_sink_and_chains_flatten() {
     for (condition, seen) in [
