@@ -111,6 +111,10 @@ impl Error {
         match failure.kind {
             FailureKind::Refused => Self::Refused(failure.message),
             FailureKind::Busy => Self::Busy(failure.message),
+            // This client's messages are sound, so one that is called invalid is most likely too new.
+            FailureKind::Invalid => Self::Server(format!(
+                "{failure}; a server of an earlier release may have to be upgraded for this query"
+            )),
             _ => Self::Server(failure.message),
         }
     }

@@ -250,6 +250,7 @@ fn condition_shape(
             "{name} {not}IN (? of its {} values)",
             schema.values(column).len()
         ),
+        Test::Switch => format!("? IS {not}TRUE"),
         Test::Between => format!("{name} {not}BETWEEN ? AND ?"),
         Test::OneOf { count, view } => {
             let subject = match view.case {

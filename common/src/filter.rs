@@ -20,6 +20,13 @@ pub const MAX_CONSTANTS: usize = 64;
 /// A secret constant. `None` equals no cell, is above every ordinal, and is sent like any other.
 pub type Constant = Option<Key<'static>>;
 
+/// A constant of an equality that equals every cell but NULL. No cell has this key, since those of
+/// equalities are below [`ORDINAL_LIMIT`](crate::schema::ORDINAL_LIMIT).
+pub const WILDCARD: Key = Key::Ordinal(u128::MAX);
+
+/// The key that every cell has for a [`Test::Switch`].
+pub const SWITCHED_ON: Key = Key::Ordinal(0);
+
 /// A `WHERE` clause without its constants.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(into = "Vec<Step>", try_from = "Vec<Step>")]
@@ -43,7 +50,7 @@ pub struct Condition {
     pub negated: bool,
 }
 
-/// What is asked of a cell. A NULL passes [`Test::Null`] alone.
+/// What is asked of a cell. A NULL passes [`Test::Null`], and otherwise only where that is said.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Test {
     /// It equals one of this many constants.
@@ -63,6 +70,8 @@ pub enum Test {
     EndsBelow,
     /// The constant, a text of `0` and `1`, has a `1` at its place in the column's dictionary. So may a NULL.
     Listed,
+    /// Nothing: every cell passes if the constant is [`SWITCHED_ON`], also a NULL, and otherwise none does.
+    Switch,
 }
 
 /// How a cell is seen by an equality. Any but the default sees its text, whatever its kind.
@@ -127,7 +136,7 @@ impl Condition {
     pub fn constants(&self) -> usize {
         match self.test {
             Test::OneOf { count, .. } => count as usize,
-            Test::Below | Test::EndsBelow | Test::Listed => 1,
+            Test::Below | Test::EndsBelow | Test::Listed | Test::Switch => 1,
             Test::Between => 2,
             Test::Null => 0,
         }
@@ -142,6 +151,7 @@ impl Condition {
             Test::Listed => Domain::Ordinal {
                 largest: schema.values(self.column).len().saturating_sub(1) as u128,
             },
+            Test::Switch => Domain::Ordinal { largest: 0 },
         }
     }
 
@@ -158,6 +168,7 @@ impl Condition {
                     .binary_search_by(|value| value.as_str().cmp(cell));
                 Some(Key::Ordinal(place.ok()? as u128))
             }
+            Test::Switch => Some(SWITCHED_ON),
             test => schema.range_key(self.column, cell, test == Test::EndsBelow),
         }
     }
@@ -172,7 +183,10 @@ impl Condition {
             (_, bound) => bound == Some(&None),
         };
         let passes = match self.test {
-            Test::OneOf { .. } => constants.iter().flatten().any(|constant| *constant == key),
+            Test::OneOf { .. } | Test::Switch => {
+                let mut constants = constants.iter().flatten();
+                constants.any(|constant| *constant == key || *constant == WILDCARD)
+            }
             Test::Below | Test::EndsBelow => below(0),
             Test::Between => !below(0) && below(1),
             Test::Null => false,

@@ -184,6 +184,27 @@ fn traffic_is_the_same_for_some_matches_none_and_an_overflow() {
 }
 
 #[test]
+fn not_in_has_the_same_traffic_for_one_key_an_empty_list_and_a_null() {
+    let rows = ["a", "b", ""].map(|cell| vec![cell.into()]);
+    let server = local::start(Table::from_rows("t", &["k"], rows, 9).unwrap(), 1).unwrap();
+    let traffic = [(&["a"][..], "1"), (&[], "3"), (&["a", ""], "0")].map(|(list, count)| {
+        let list = list.iter().map(|&cell| vec![cell.into()]);
+        let options = Options::default().with_rows("mine", &["k"], list).unwrap();
+        let sql = "SELECT COUNT(*) FROM t WHERE k NOT IN (SELECT k FROM mine)";
+        let (tap, trace) = Tap::new(&server, Tamper::None);
+        let answer = Client::new(tap)
+            .prepare(sql, &options)
+            .unwrap()
+            .run(&KEYS)
+            .unwrap();
+        assert_eq!(answer.rows, [[count]]);
+        let plan = trace.lock().unwrap().unsalted_plan();
+        (plan, answer.stats.bytes_up, answer.stats.bytes_down)
+    });
+    assert!(traffic[0] == traffic[1] && traffic[0] == traffic[2]);
+}
+
+#[test]
 fn a_damaged_reply_is_an_error_and_draws_no_reaction() {
     let server = server(3);
     for tamper in [Tamper::FlipBit, Tamper::SpendNoise, Tamper::DropCiphertext] {

@@ -21,7 +21,7 @@ pub(crate) fn candidates(schema: &Schema, condition: Condition) -> Vec<Code> {
         Domain::Hashed => (u128::from(schema.rows.max(1)) << COLLISION_BITS) - 1,
         Domain::Ordinal { largest } => largest,
     };
-    if condition.test == Test::Listed {
+    if matches!(condition.test, Test::Listed | Test::Switch) {
         return vec![Code {
             base: (largest as u32 + 1).next_power_of_two().max(2),
             digits: 1,

@@ -4,7 +4,7 @@
 //! slot at place p sees bit p + r, and plaintext r holds that bit of the slot's own set. NULLs and
 //! padding have the empty set.
 
-use hushql_common::filter::{Condition, Constant};
+use hushql_common::filter::{Condition, Constant, WILDCARD};
 use hushql_common::scan::{Code, Salt};
 use hushql_common::schema::Key;
 use hushql_lattice::Evaluator;
@@ -32,6 +32,13 @@ fn period(code: Code) -> usize {
 /// The slots to encrypt for the constants of a list.
 pub(super) fn vectors(code: Code, salt: &Salt, constants: &[Constant]) -> Vec<Vec<u32>> {
     let mut sets: Vec<Set> = Vec::new();
+    if constants.contains(&Some(WILDCARD)) {
+        // The set of all digits shares h with any cell's. The flags of a list are added, so the
+        // other constants must match nothing.
+        sets.push([u64::MAX; _]);
+        sets.resize(constants.len(), Set::default());
+        return of_sets(code, &sets);
+    }
     for constant in constants {
         // The flags of a list are added, so a repeat must match nothing.
         let set = constant.as_ref().map(|key| sets::of_key(code, salt, key));

@@ -27,7 +27,7 @@ pub(crate) use task::{BATCH, Flags};
 fn ciphertexts_of((condition, code): (Condition, Code)) -> usize {
     condition.constants()
         * match condition.test {
-            Test::OneOf { .. } | Test::Listed => equality::ciphertexts(code),
+            Test::OneOf { .. } | Test::Listed | Test::Switch => equality::ciphertexts(code),
             _ => expand::ciphertexts(order::count(code)),
         }
 }
@@ -36,7 +36,7 @@ fn ciphertexts_of((condition, code): (Condition, Code)) -> usize {
 /// plaintexts. Each holds its own expansion, which only many blocks are worth the memory for.
 pub(crate) fn together(condition: Condition, code: Code, blocks: usize) -> usize {
     let terms = match condition.test {
-        Test::OneOf { .. } | Test::Listed => code.base as usize,
+        Test::OneOf { .. } | Test::Listed | Test::Switch => code.base as usize,
         _ => order::count(code),
     };
     let worthwhile = match blocks {
@@ -75,7 +75,7 @@ pub fn query_vectors(plan: &ScanPlan, mut constants: &[Constant]) -> Result<Vec<
             .split_off(..condition.constants())
             .unwrap_or_default();
         vectors.extend(match condition.test {
-            Test::OneOf { .. } => equality::vectors(code, &plan.salt, own),
+            Test::OneOf { .. } | Test::Switch => equality::vectors(code, &plan.salt, own),
             Test::Listed => equality::listed(code, own),
             _ => order::vectors(code, own),
         });
@@ -143,7 +143,7 @@ impl<E: Evaluator> Flags<'_, E> {
             .split_off(..ciphertexts_of((condition, code)))
             .unwrap_or_default();
         match condition.test {
-            Test::OneOf { .. } | Test::Listed => self.equal(condition, code, own),
+            Test::OneOf { .. } | Test::Listed | Test::Switch => self.equal(condition, code, own),
             _ => self.ordered(condition, code, own),
         }
     }

@@ -117,7 +117,7 @@ pub(crate) fn check_question(schema: &Schema, question: &Question) -> Result<()>
                 !schema.values(condition.column).is_empty(),
                 "its column has no dictionary",
             )?,
-            Test::Null => {}
+            Test::Null | Test::Switch => {}
         }
     }
     let Output::Rows { columns, .. } = &question.output else {

@@ -70,7 +70,7 @@ impl Forecast {
         for (condition, code) in flags::compared(plan) {
             let (base, digits) = (code.base as usize, code.digits as usize);
             let one = match condition.test {
-                Test::OneOf { .. } | Test::Listed => Footprint::of_orbit(
+                Test::OneOf { .. } | Test::Listed | Test::Switch => Footprint::of_orbit(
                     base.div_ceil(ORBIT),
                     base.min(ORBIT),
                     plan.primes,

@@ -47,7 +47,7 @@ pub struct Bound {
 
 impl Statement {
     /// Resolves the tables' and columns' names. Whether it succeeds, and the question that it gives,
-    /// depend on a constant only through a NULL literal, a pattern's shape or a list's length.
+    /// depend on a constant only through a NULL literal in a sum, a pattern's shape or a list's length.
     pub fn bind(&self, schema: &Arc<Schema>, options: &Options) -> Result<Bound, SqlError> {
         self.bind_at(
             self.served(&options.tables)?,

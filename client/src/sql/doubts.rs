@@ -121,7 +121,7 @@ impl Doubt {
 /// Every constant is looked at, since the time would otherwise show the place of the first doubtful one.
 pub(super) fn of(column: &Column, check: &Check) -> Vec<Doubt> {
     let constants = match check {
-        Check::Null => return Vec::new(),
+        Check::Null | Check::Switch(_) => return Vec::new(),
         Check::Among(..) | Check::Like(..) => &[][..],
         Check::OneOf(_, list) => list,
         Check::StartsWith(_, one)

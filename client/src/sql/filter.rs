@@ -1,10 +1,10 @@
 //! Splits a condition on a column into a public filter and its secret constants.
 //!
 //! The filter, and whether there is one, follow from the schema and the predicate's shape. Of a
-//! constant, only its being NULL and its length as a prefix may count.
+//! constant, only its length as a prefix may count, and on declared strings whether it is quoted.
 
 use hushql_common::contents::Form;
-use hushql_common::filter::{self, Case, Condition, Filter, Test, View};
+use hushql_common::filter::{self, Case, Condition, Filter, SWITCHED_ON, Test, View, WILDCARD};
 use hushql_common::index::IndexKey;
 use hushql_common::schema::{Key, Kind, Schema};
 use hushql_common::value::{Network, domain, parent_domains};
@@ -47,27 +47,17 @@ impl<'a> Splitter<'a> {
             Check::Null => Test::Null,
             Check::Among(..) => return Err(unsupported("a subquery in this place")),
             Check::Like(_, wildcards) => return Err(SqlError::Wildcard(wildcards.describe())),
-            Check::OneOf(_, list) if negated && list.is_empty() => {
-                return Ok(Filter::All(Vec::new()));
+            Check::Switch(is_on) => {
+                self.constants.push(is_on.then_some(SWITCHED_ON));
+                Test::Switch
             }
-            // No cell is known to differ from NULL.
-            Check::OneOf(_, list) if negated && list.iter().any(Constant::is_null) => {
-                self.doubts.note(column, Doubt::ComparedWithNull);
-                return Ok(Filter::Any(Vec::new()));
-            }
-            Check::OneOf(Case::Exact, list)
-                if facts.contents.form == Form::Strings && !list.is_empty() =>
-            {
+            Check::OneOf(Case::Exact, list) if facts.contents.form == Form::Strings => {
                 return Ok(self.one_of_strings(column, list, negated));
             }
-            Check::OneOf(case, list) => self.one_of(
-                column,
-                self.schema.case(IndexKey {
-                    column,
-                    case: *case,
-                }),
-                list,
-            ),
+            &Check::OneOf(case, ref list) => {
+                let case = self.schema.case(IndexKey { column, case });
+                self.one_of(column, case, list, negated)
+            }
             Check::StartsWith(case, prefix) => {
                 let is_hex = *case == Case::Exact && facts.contents.form == Form::Hex;
                 let case = if is_hex { Case::Caseless } else { *case };
@@ -110,11 +100,17 @@ impl<'a> Splitter<'a> {
         }))
     }
 
-    fn one_of(&mut self, column: usize, case: Case, list: &[Constant]) -> Test {
-        let keys: Vec<_> = list
-            .iter()
-            .map(|constant| self.key(column, case, constant))
-            .collect();
+    fn one_of(&mut self, column: usize, case: Case, list: &[Constant], negated: bool) -> Test {
+        let key = |constant: &Constant| {
+            let key = self.key(column, case, constant);
+            // No cell is known to differ from NULL, just as if it equalled every cell.
+            if negated && constant.is_null() {
+                Some(WILDCARD)
+            } else {
+                key
+            }
+        };
+        let keys: Vec<_> = list.iter().map(key).collect();
         self.padded(case, list.len(), keys)
     }
 
@@ -141,23 +137,24 @@ impl<'a> Splitter<'a> {
             .iter()
             .cloned()
             .partition(|constant| constant.1 == Literal::Text);
-        let has_keys = self.by_keys && !negated && !texts.is_empty();
+        // An empty list must look like one of a single text, as a subquery gives.
+        let has_texts = !texts.is_empty() || list.is_empty();
+        let has_keys = self.by_keys && !negated && has_texts;
         let mut condition = |case, list: &[Constant]| {
-            let test = (!list.is_empty()).then(|| self.one_of(column, case, list))?;
-            Some(Filter::Condition(Condition {
+            Filter::Condition(Condition {
                 column,
-                test,
+                test: self.one_of(column, case, list, negated),
                 negated,
-            }))
+            })
         };
-        let keys = has_keys.then(|| condition(Case::Exact, list)).flatten();
-        let mut parts: Vec<_> = [
-            condition(Case::Verbatim, &texts),
-            condition(Case::Exact, &numbers),
-        ]
-        .into_iter()
-        .flatten()
-        .collect();
+        let keys = has_keys.then(|| condition(Case::Exact, list));
+        let mut parts = Vec::new();
+        if has_texts {
+            parts.push(condition(Case::Verbatim, &texts));
+        }
+        if !numbers.is_empty() {
+            parts.push(condition(Case::Exact, &numbers));
+        }
         let own = match parts.len() {
             1 => parts.remove(0),
             _ if negated => Filter::All(parts),

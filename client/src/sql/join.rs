@@ -1,25 +1,21 @@
-//! The client's own tables as lists of keys: in a join, and in `IN (SELECT …)`.
-//!
-//! The server learns how long a list is, so that follows from the client's table and the SQL alone.
+//! A join of the client's own table with the server's.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use hushql_common::contents::Form;
 use hushql_common::filter::{self, Case, Condition, Test, View};
 use hushql_common::index::IndexKey;
 use hushql_common::schema::Kind;
-use hushql_common::value::normalise;
 
 use super::doubts::Doubts;
-use super::error::{SqlError, unsupported};
+use super::error::SqlError;
 use super::filter::Splitter;
+use super::list::List;
 use super::predicate::{Check, Predicate};
 use super::row_test::RowTest;
-use super::statement::Statement;
 use super::tables::{OwnTable, Row, Tables};
 use super::term::Term;
 use super::value::Value;
-use crate::constant::Constant;
 
 /// How the rows of both tables pair up.
 pub(super) struct Join {
@@ -172,50 +168,4 @@ fn equality(part: &Predicate<usize>, tables: &Tables) -> Option<(IndexKey, Term<
                 .any(|&field| tables.is_served(field)))
         .then(|| (IndexKey { column, case }, own.clone()))
     })
-}
-
-/// The constants that a subquery on an own table gives. `is_typed` says that they will meet numbers or dates.
-pub(super) fn listed_by(
-    query: &Statement,
-    own: &[OwnTable],
-    is_typed: bool,
-    keeps_null: bool,
-) -> Result<Vec<Constant>, SqlError> {
-    let [source] = &query.sources[..] else {
-        return Err(unsupported("a JOIN in a subquery"));
-    };
-    let table = OwnTable::named(own, &source.name)
-        .ok_or_else(|| SqlError::no_own_table("the table of a subquery", own))?;
-    let bound = query.bind_at(0, &table.schema, own, 0, false)?;
-    let [reading] = bound.readings() else {
-        return Err(unsupported("a subquery of several columns"));
-    };
-    let (mut list, mut has_null) = (List::default(), false);
-    for row in bound.of_rows(&table.rows().collect::<Vec<_>>()) {
-        match reading.plain(&row[0]) {
-            Some(plain) => drop(list.add(&row[0], is_typed.then_some(plain))),
-            None => has_null = true,
-        }
-    }
-    list.constants
-        .extend((has_null && keeps_null).then_some(Constant::NULL));
-    Ok(list.constants)
-}
-
-/// A constant for each different cell.
-#[derive(Default)]
-struct List {
-    seen: HashSet<String>,
-    constants: Vec<Constant>,
-}
-
-impl List {
-    /// The cell's constant: as SQL spells its value, if that is given, and otherwise its text.
-    fn add(&mut self, cell: &str, plain: Option<String>) -> Constant {
-        let cell = normalise(cell).into_owned();
-        let constant = Constant::text(plain.unwrap_or_else(|| cell.clone()));
-        self.constants
-            .extend(self.seen.insert(cell).then(|| constant.clone()));
-        constant
-    }
 }

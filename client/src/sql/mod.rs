@@ -6,7 +6,7 @@
 //! | stage | modules |
 //! |---|---|
 //! | reading | `tokens`, `clauses`, `expression`, `term`, `predicate`, `pattern`, `order`, `interval` |
-//! | resolving | `bind`, `resolve`, `tables`, `name`, `select`, `join` |
+//! | resolving | `bind`, `resolve`, `tables`, `name`, `select`, `join`, `subquery`, `list`, `doubts` |
 //! | for the server | `scanned`, `filter`, `range`, `measures` |
 //! | on the client | `row_test`, `aggregate`, `value`, `exact` |
 
@@ -21,6 +21,7 @@ mod filter;
 mod interval;
 mod join;
 mod limits;
+mod list;
 mod measures;
 mod name;
 mod order;
@@ -32,6 +33,7 @@ mod row_test;
 mod scanned;
 mod select;
 mod statement;
+mod subquery;
 mod tables;
 mod term;
 #[cfg(test)]

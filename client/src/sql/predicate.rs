@@ -40,6 +40,8 @@ pub(super) enum Check {
     /// `>>=`, on networks or on `domain`.
     Contains(Case, Constant),
     Null,
+    /// Nothing: it holds for every row or for none, and the server does not learn which.
+    Switch(bool),
 }
 
 impl<Leaf> Predicate<Leaf> {

@@ -5,8 +5,9 @@ use hushql_common::schema::Kind;
 
 use super::aggregate::Groups;
 use super::error::{SqlError, unsupported};
-use super::join;
 use super::predicate::{Check, Predicate};
+use super::statement::Statement;
+use super::subquery;
 use super::tables::{OwnTable, Tables};
 use super::term::{Aggregate, Function, Named, Operator, Term, number};
 use super::value::{ColumnType, Reading, Value};
@@ -238,25 +239,47 @@ impl<'a> Resolver<'a> {
                 negated,
             } => {
                 let subject = self.term(&expand(subject))?;
-                let check = match check {
-                    Check::Among(case, query) => {
-                        let is_typed = *case == Case::Exact
-                            && self
-                                .reading(&subject)?
-                                .column
-                                .is_none_or(|(schema, column)| {
-                                    schema.columns[column].kind != Kind::Text
-                                });
-                        Check::OneOf(*case, join::listed_by(query, self.own, is_typed, *negated)?)
-                    }
-                    other => other.clone(),
-                };
-                Predicate::Condition {
-                    subject,
-                    check,
-                    negated: *negated,
+                match check {
+                    Check::Among(case, query) => self.among(subject, *case, query, *negated)?,
+                    other => Predicate::Condition {
+                        subject,
+                        check: other.clone(),
+                        negated: *negated,
+                    },
                 }
             }
         })
+    }
+
+    /// Runs the subquery of `[NOT] IN`. The predicate's shape shows only the list's rounded length.
+    fn among(
+        &self,
+        subject: Term<usize>,
+        case: Case,
+        query: &Statement,
+        negated: bool,
+    ) -> Result<Predicate<usize>, SqlError> {
+        let column = self.reading(&subject)?.column;
+        let is_text =
+            column.is_some_and(|(schema, column)| schema.columns[column].kind == Kind::Text);
+        let is_typed = case == Case::Exact && !is_text;
+        let list = subquery::listed_by(query, self.own, is_typed, negated)?;
+        let length = list.len();
+        let listed = Predicate::Condition {
+            subject: subject.clone(),
+            check: Check::OneOf(case, list),
+            negated,
+        };
+        if !negated || length > 1 {
+            return Ok(listed);
+        }
+        // Even a NULL is in no empty list, though it passes no `<>`. An empty list must look like
+        // one of a single key, so both get this second part.
+        let is_empty = Predicate::Condition {
+            subject,
+            check: Check::Switch(length == 0),
+            negated: false,
+        };
+        Ok(Predicate::Any(vec![listed, is_empty]))
     }
 }

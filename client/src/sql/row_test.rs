@@ -6,7 +6,7 @@ use std::ops::{BitAnd, BitOr};
 use std::sync::Arc;
 
 use hushql_common::contents::Form;
-use hushql_common::filter::{self, Case, Condition, Filter, Test};
+use hushql_common::filter::{self, Case, Condition, Filter, Test, WILDCARD};
 use hushql_common::index::IndexKey;
 use hushql_common::schema::Schema;
 use hushql_common::value::normalise;
@@ -217,6 +217,7 @@ impl RowTest {
                     with(high, [true, true, false]),
                 ],
             ),
+            Check::Switch(is_on) => joined(*is_on, Vec::new()),
             Check::Contains(..) | Check::Among(..) => {
                 return Err(unsupported(">>= on anything but a column"));
             }
@@ -324,9 +325,10 @@ impl CellTest {
             ..
         } = self;
         match condition.test {
-            Test::OneOf { .. } => condition
-                .key(schema, cell)
-                .is_some_and(|key| keys.contains(&Some(key)) != condition.negated),
+            Test::OneOf { .. } => condition.key(schema, cell).is_some_and(|key| {
+                let is_listed = keys.contains(&Some(key)) | keys.contains(&Some(WILDCARD));
+                is_listed != condition.negated
+            }),
             _ => condition.holds(schema, constants, cell),
         }
     }

@@ -342,7 +342,7 @@ fn is_released(plan: &ScanPlan) -> bool {
     conditions.iter().all(|condition| match condition.test {
         Test::OneOf { view, .. } => matches!(view.case, Case::Exact | Case::Lower | Case::Folded),
         Test::Below | Test::Between | Test::Null => true,
-        Test::EndsBelow | Test::Listed => false,
+        Test::EndsBelow | Test::Listed | Test::Switch => false,
     })
 }
 

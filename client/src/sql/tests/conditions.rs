@@ -46,6 +46,7 @@ fn the_question_is_the_same_for_any_constant() {
             "0.001",
             "-1e99999999999999999999",
             "'X'",
+            "NULL",
             "''",
             "'2024-02-01'",
         ] {
@@ -91,7 +92,7 @@ fn negations_sink_and_chains_flatten() {
             "ab IN (1, 1, 1) AND (ab = 1 OR ab > 1)",
             "ab IN (4 × ?) AND (ab = ? OR ab >= ?)",
         ),
-        ("ab NOT IN (1, NULL)", "FALSE"),
+        ("ab NOT IN (1, NULL)", "ab NOT IN (2 × ?)"),
         ("NOT FALSE", "TRUE"),
         (
             "depth < 5 AND ab = 1 AND depth >= 0",

@@ -40,7 +40,7 @@ pub(super) fn by_rows(table: &Table, bound: &Bound) -> Vec<Vec<String>> {
     bound.of_rows(&rows.collect::<Vec<_>>())
 }
 
-fn by_scan(table: &Table, bound: &Bound) -> Vec<Vec<String>> {
+pub(super) fn by_scan(table: &Table, bound: &Bound) -> Vec<Vec<String>> {
     let schema = &table.schema;
     let plan = &circuit::plan(schema, &bound.scan().question, [7; 16]).unwrap();
     let scan = Scan {

@@ -3,6 +3,7 @@ mod conditions;
 mod differential;
 mod joins;
 mod oracle;
+mod subqueries;
 
 use std::sync::Arc;
 
