@@ -38,7 +38,10 @@ impl Parsed {
         let bound = self
             .statement
             .bind(&session.schema, &self.options)
-            .map_err(Error::sql)?;
+            .map_err(|error| match error {
+                sql::SqlError::TooManyKeys => Error::Refused(error.to_string()),
+                _ => Error::sql(error),
+            })?;
         let bound = Arc::new(bound);
         let mut of_planner = Vec::new();
         let (plan, explanation) =

@@ -13,6 +13,9 @@ pub const NAME: &str = "batch";
 /// The most keys in one query.
 pub const MAX_KEYS: u64 = 1 << 24;
 
+/// The most rows that are read from a file of the client's own, whose keys may repeat.
+pub const MAX_OWN_ROWS: u64 = 4 * MAX_KEYS;
+
 /// The head of the client's first step, and of each task's. All turns follow from it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Batch {

@@ -9,6 +9,7 @@ use clap::{Args, ValueEnum};
 use hushql::local;
 use hushql::{Client, Options, Plan, Query};
 use hushql_client::machine::PendingWarnings;
+use hushql_common::batch::MAX_OWN_ROWS;
 use hushql_table::{DEFAULT_SHARD_ROWS, ReadOptions, RowReader, Table};
 
 use crate::access::AccessArgs;
@@ -129,7 +130,7 @@ impl RequestArgs {
         let tables: Vec<_> = self
             .own_files
             .iter()
-            .map(|file| read(file, &options))
+            .map(|file| read(file, &options, MAX_OWN_ROWS))
             .collect::<Result<_, _>>()?;
         let names: HashSet<_> = tables
             .iter()
@@ -144,7 +145,11 @@ impl RequestArgs {
     }
 
     fn serve(&self, file: &Path) -> Result<local::Server, CommandError> {
-        let table = read(file, &self.reading.options().shard_rows(self.shard_rows))?;
+        let table = read(
+            file,
+            &self.reading.options().shard_rows(self.shard_rows),
+            u64::MAX,
+        )?;
         let keys: Vec<_> = self.indexes.iter().map(String::as_str).collect();
         local::start_with_indexes(table, &keys, self.workers).map_err(|error| match error.kind() {
             ErrorKind::InvalidInput => CommandError::BadInput(error.to_string()),
@@ -160,9 +165,9 @@ pub fn warn(warnings: &PendingWarnings) {
     }
 }
 
-fn read(file: &Path, options: &ReadOptions) -> Result<Table, CommandError> {
+fn read(file: &Path, options: &ReadOptions, most_rows: u64) -> Result<Table, CommandError> {
     let mut reader = RowReader::open(file, options)?;
-    let (table, warnings) = reader.read_table()?;
+    let (table, warnings) = reader.read_table_within(most_rows)?;
     reading::warn(&reader, warnings);
     Ok(table)
 }

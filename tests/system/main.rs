@@ -14,6 +14,7 @@ mod index;
 mod index_faults;
 mod lists;
 mod other_plan;
+mod own_tables;
 mod privacy;
 mod processes;
 mod released;

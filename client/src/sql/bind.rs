@@ -22,6 +22,7 @@ use super::scanned::{self, Dictionaries, Scanned};
 use super::select::Select;
 use super::statement::Statement;
 use super::tables::{OwnTable, Row, Tables};
+use super::term::Term;
 use super::value::Reading;
 use crate::Options;
 
@@ -223,6 +224,22 @@ impl Bound {
 
     fn asked(&self) -> &RowTest {
         self.join.as_ref().map_or(&self.test, |(_, asked)| asked)
+    }
+
+    /// A cell that the answer's first column is sure to have because of this row, if there is one.
+    pub(super) fn first_cell_from(&self, cells: &[&str]) -> Option<String> {
+        let mut term = self.select.uncut_term()?;
+        if let Some(groups) = &self.groups {
+            // Of a group's values, only a key follows from one row.
+            let mut keys = groups.keys.iter().zip(&groups.fields);
+            (term, _) = keys.find(|&(_, &field)| *term == Term::Leaf(field))?;
+        }
+        let row = Row {
+            tables: &self.tables,
+            server: cells,
+            own: &[],
+        };
+        self.test.holds(&row).then(|| term.text_unless_null(&row))?
     }
 
     /// The answer's rows, from whole rows of the server's table in their order, among which are all that match.

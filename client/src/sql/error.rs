@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use hushql_common::batch::MAX_KEYS;
 use hushql_common::value::{LARGEST_EXPONENT, plain_constant};
 use sqlparser::parser::ParserError;
 
@@ -64,6 +65,11 @@ pub enum SqlError {
     /// A table that must be the client's is not.
     #[error("{0} must be your own, given by `with`; {1}")]
     NoOwnTable(&'static str, String),
+    /// An own table gives more keys than one query may have.
+    #[error(
+        "a query may have at most {MAX_KEYS} keys, and your table has more: split it, and ask for each part"
+    )]
+    TooManyKeys,
     /// Both tables of a join have the column.
     #[error("both tables have a column {0:?}; put a table's name before it")]
     InBothTables(String),

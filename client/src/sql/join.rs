@@ -10,7 +10,7 @@ use hushql_common::schema::Kind;
 use super::doubts::Doubts;
 use super::error::SqlError;
 use super::filter::Splitter;
-use super::list::List;
+use super::list::{self, List};
 use super::predicate::{Check, Predicate};
 use super::row_test::RowTest;
 use super::tables::{OwnTable, Row, Tables};
@@ -58,6 +58,14 @@ impl Join {
                 .any(|&field| tables.is_served(field))
         });
         let of_own = RowTest::new(&Predicate::All(of_own), tables, doubts)?;
+        list::check_length(own, |cells| {
+            let row = Row {
+                tables,
+                server: &[],
+                own: cells,
+            };
+            of_own.holds(&row).then(|| term.text_unless_null(&row))?
+        })?;
         let case = if key.case == Case::Exact && schema.form(key.column) == Form::Strings {
             Case::Verbatim
         } else {

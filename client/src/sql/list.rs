@@ -3,9 +3,13 @@
 //! The server learns how long a list is, so that follows from the client's table and the SQL alone.
 
 use std::collections::HashSet;
+use std::hash::{BuildHasher, RandomState};
 
+use hushql_common::batch::MAX_KEYS;
 use hushql_common::value::normalise;
 
+use super::error::SqlError;
+use super::tables::OwnTable;
 use crate::constant::Constant;
 
 /// A constant for each different cell.
@@ -25,4 +29,25 @@ impl List {
         }
         constant
     }
+}
+
+/// Refuses a list that would be too long, before it is made: it takes hundreds of bytes for a key,
+/// and this takes eight for a row. `key_of` gives a row's cell, if the row adds one to the list.
+pub(super) fn check_length(
+    table: &OwnTable,
+    key_of: impl Fn(&[&str]) -> Option<String>,
+) -> Result<(), SqlError> {
+    if table.schema.rows <= MAX_KEYS {
+        return Ok(());
+    }
+    let hasher = RandomState::new();
+    let mut hashes = Vec::with_capacity(table.schema.rows as usize);
+    let cells = table.rows().filter_map(|row| key_of(&row));
+    hashes.extend(cells.map(|cell| hasher.hash_one(normalise(&cell))));
+    hashes.sort_unstable();
+    hashes.dedup();
+    if hashes.len() as u64 > MAX_KEYS {
+        return Err(SqlError::TooManyKeys);
+    }
+    Ok(())
 }

@@ -44,6 +44,7 @@ mod value;
 pub use bind::Bound;
 pub use clauses::parse;
 pub(crate) use doubts::Doubt;
+pub use error::SqlError;
 pub use measures::Sums;
 pub use scanned::Scanned;
 pub use statement::Statement;

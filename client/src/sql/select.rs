@@ -165,6 +165,14 @@ impl Select {
         })
     }
 
+    /// The term of its first column, unless `HAVING`, `LIMIT` or `OFFSET` may leave a value out.
+    pub fn uncut_term(&self) -> Option<&Term<usize>> {
+        let keeps_all = matches!(&self.having, RowTest::All(parts) if parts.is_empty())
+            && self.window.offset == 0
+            && self.window.limit == usize::MAX;
+        self.terms.first().filter(|_| keeps_all)
+    }
+
     /// The answer's rows, from all the matching rows or all the groups.
     pub fn apply(&self, records: impl Iterator<Item = impl Record>) -> Vec<Vec<String>> {
         let mut seen = BTreeSet::new();

@@ -1,7 +1,7 @@
 //! Runs the subquery of an `IN (SELECT …)` on a table of the client's own.
 
 use super::error::{SqlError, unsupported};
-use super::list::List;
+use super::list::{self, List};
 use super::statement::Statement;
 use super::tables::OwnTable;
 use crate::constant::Constant;
@@ -22,6 +22,7 @@ pub(super) fn listed_by(
     let [reading] = bound.readings() else {
         return Err(unsupported("a subquery of several columns"));
     };
+    list::check_length(table, |cells| bound.first_cell_from(cells))?;
     let mut list = List::default();
     let mut has_null = false;
     for row in bound.of_rows(&table.rows().collect::<Vec<_>>()) {

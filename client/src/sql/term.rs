@@ -127,6 +127,11 @@ impl Term<usize> {
         }
     }
 
+    /// Its [text](Self::text), unless its value is NULL.
+    pub fn text_unless_null(&self, record: &impl Record) -> Option<String> {
+        (self.value(record) != Value::Null).then(|| self.text(record).into())
+    }
+
     /// What an answer shows for it.
     pub fn text<'a>(&self, record: &'a impl Record) -> Cow<'a, str> {
         match self {

@@ -84,6 +84,8 @@ pub(crate) enum Cause {
         "the row is over the limit of {MAX_ROW_BYTES} bytes, or a quote in it is never closed; see `quote`"
     )]
     RowTooLong,
+    #[error("the file is over the limit of {0} rows: split it")]
+    TooManyRows(u64),
     #[error("the line is over the limit of {0} bytes")]
     LineTooLong(usize),
     #[error("each line of JSON Lines must be one object: {0}")]

@@ -120,10 +120,21 @@ impl RowReader {
 
     /// Reads all rows into memory, and gives the builder's warnings too.
     pub fn read_table(&mut self) -> Result<(Table, Vec<String>), ReadError> {
+        self.read_table_within(u64::MAX)
+    }
+
+    /// The same, and refuses the file at the first row beyond `most_rows`.
+    pub fn read_table_within(&mut self, most_rows: u64) -> Result<(Table, Vec<String>), ReadError> {
         let mut builder = self.builder()?;
         let mut shards = Vec::new();
+        let mut rows = 0;
         while let Some(row) = self.next_row()? {
             let shard = builder.push(row.cells());
+            rows += 1;
+            if rows > most_rows {
+                let fault = Fault(self.format.place(), Cause::TooManyRows(most_rows));
+                return Err(ReadError::new(&self.path, fault));
+            }
             shards.extend(shard.map_err(|cause| self.blame(cause))?.map(Arc::new));
         }
         let warnings = builder.warnings();
