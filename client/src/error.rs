@@ -52,8 +52,8 @@ pub enum Error {
     /// Making keys or encrypting the query failed.
     #[error("encryption failed: {0}")]
     Encryption(String),
-    /// The server is at one of its limits. The same query may succeed later.
-    #[error("the server failed: {0}")]
+    /// The server is at one of its limits, or the token's ration is spent. The same query may succeed later.
+    #[error("the server turned the query away: {0}")]
     Busy(String),
     /// The time that [`Options::timeout`](crate::Options::timeout) allows is over.
     #[error("the server gave no answer within the `timeout`")]

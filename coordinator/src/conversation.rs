@@ -261,11 +261,16 @@ impl Conversation {
     }
 
     fn fail(&mut self, failure: Failure, ctx: &mut Context<Self>) {
-        if self.started.take().is_some() {
+        let has_started = self.started.take().is_some();
+        if has_started && failure.kind != FailureKind::Busy {
             self.observe(Event::QueryFailed);
             tracing::warn!(query = %self.id, cause = failure.message, "query failed");
         } else {
-            self.observe(Event::QueryRefused);
+            self.observe(if has_started {
+                Event::QueryTurnedAway
+            } else {
+                Event::QueryRefused
+            });
             tracing::info!(query = %self.id, cause = failure.message, "query refused");
         }
         self.end(ctx);

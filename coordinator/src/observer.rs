@@ -8,7 +8,7 @@ pub trait Observer: Send + Sync {
     fn observe(&self, event: Event);
 }
 
-/// Each started query ends in exactly one of answered, failed and abandoned.
+/// Each started query ends in exactly one of answered, failed, turned away and abandoned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Event {
     /// A query passed its checks, and its rounds began.
@@ -22,6 +22,8 @@ pub enum Event {
     },
     /// A started query ended with an error.
     QueryFailed,
+    /// A started query met a limit, such as its token's ration. Nothing is wrong with the server.
+    QueryTurnedAway,
     /// A started query's client went away.
     QueryAbandoned,
     /// A conversation was turned away before any work: over a limit, malformed, or silent.

@@ -280,14 +280,22 @@ fn each_token_has_a_ration_and_the_metrics_count_it() {
         finish(command("query", "tokens").arg(three), 0).0,
         "v\n1\n2\n"
     );
-    fails(command("query", "tokens").arg(three), 1, "has 1 left");
+    let message = fails(command("query", "tokens").arg(three), 1, "has 1 left");
+    assert!(!message.contains("failed"), "{message}");
     finish(command("query", "second").arg(three), 0);
     let metrics = cluster.metrics();
-    assert!(
-        metrics.contains("hushql_sealed_keys_total 8")
-            && metrics.contains("hushql_ration_refusals_total 1"),
-        "{metrics}"
-    );
+    for line in [
+        "hushql_sealed_keys_total 8",
+        "hushql_ration_refusals_total 1",
+        r#"hushql_queries_total{outcome="refused"} 1"#,
+        r#"hushql_queries_total{outcome="failed"} 0"#,
+        "hushql_queries_running 0",
+    ] {
+        assert!(
+            metrics.lines().any(|held| held == line),
+            "{line}: {metrics}"
+        );
+    }
 }
 
 #[test]

@@ -145,6 +145,7 @@ impl hushql_coordinator::Observer for Metrics {
                 self.end("answered");
             }
             Event::QueryFailed => self.end("failed"),
+            Event::QueryTurnedAway => self.end("refused"),
             Event::QueryAbandoned => self.end("abandoned"),
             Event::QueryRefused => self.count("refused"),
             Event::SealedKeys(count) => _ = self.sealed_keys.inc_by(count),
