@@ -112,6 +112,35 @@ fn neither_the_store_nor_the_schema_has_a_cell_or_a_range() {
     fails(&mut site.command("index s amount"), 2, "sealed");
 }
 
+/// The client refuses these by itself, so here it is told that the table has no seal.
+#[test]
+fn the_server_refuses_every_plan_that_reads_all_rows() {
+    let site = site(&lines(0..9));
+    let cluster = site.cluster("--seal-key key");
+    let server = hushql::remote::connect(&cluster.url(), &Default::default()).unwrap();
+    let client = Client::new(on_responses(server, |response| {
+        if let Response::Schema(schema) = response {
+            Arc::make_mut(schema).seal = None;
+        }
+    }));
+    let scan = Options::default().plan(Plan::Scan);
+    for (sql, options) in [
+        ("SELECT * FROM s LIMIT 1", Options::default()),
+        ("SELECT SUM(v) FROM s", scan.clone()),
+        ("SELECT COUNT(*) FROM s WHERE v = 1", scan.clone()),
+        ("SELECT v FROM s WHERE v = 1", scan.clone()),
+        ("SELECT v FROM s WHERE k = 'k1'", scan.early_abort(true)),
+    ] {
+        let query = client.prepare(sql, &options).expect(sql);
+        let outcome = query.run(&KEYS);
+        assert!(
+            matches!(&outcome, Err(Error::Refused(why)) if why.contains("sealed")),
+            "{sql}: {outcome:?}"
+        );
+    }
+    assert!(!cluster.log().contains("query started"));
+}
+
 #[test]
 fn a_client_that_keeps_every_page_opens_only_the_rows_that_it_asked_for() {
     let crowd = "crowd,0\n".repeat(100);
