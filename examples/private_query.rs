@@ -21,6 +21,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("the server sees: {}", query.explain().filter);
 
     let answer = query.run(&keys)?;
+    for warning in &answer.warnings {
+        eprintln!("warning: {warning}");
+    }
     println!("the client gets: {:?}", answer.rows);
     assert_eq!(answer.rows, [["2023"], ["2024"]]);
     Ok(())
