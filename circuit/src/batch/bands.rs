@@ -6,7 +6,7 @@ use hushql_lattice::params::PLAIN;
 use rayon::prelude::*;
 
 use super::buckets::{self, BUCKETS, TAG_WORDS};
-use super::canary::Canary;
+use super::canary::{Answers, Canary};
 use super::evaluate::MAX_TERMS;
 use super::lagrange::{Basis, LANES, Lanes, centred};
 use crate::progress::Progress;
@@ -81,16 +81,21 @@ impl Gathered {
                 .into_iter()
                 .for_each(|bucket| members[bucket].push(key));
         }
+        let salts: Option<Vec<_>> = (members.par_iter().enumerate())
+            .map(|(bucket, members)| self.salt(bucket, members))
+            .collect();
+        let salts: Arc<[u8]> = salts.ok_or_else(crowded)?.into();
+        let answers = self.canary.answers(&salts);
         let chunk = |(index, members): (usize, &[Vec<u32>])| {
             progress.step(share * LANES as f64 / BUCKETS as f64)?;
-            self.chunks(index * LANES, members).ok_or_else(|| Error::Refused("the index's salt crowds too many keys into one bucket: its owner must build it again".into()))
+            self.chunks(index * LANES, members, &salts, &answers)
+                .ok_or_else(crowded)
         };
-        let (salts, chunks): (Vec<_>, Vec<_>) = members
+        let chunks: Vec<_> = members
             .par_chunks(LANES)
             .enumerate()
             .map(chunk)
             .collect::<Result<_>>()?;
-        let salts: Arc<[u8]> = salts.concat().into();
         let mut bands: Vec<_> = self
             .bands
             .iter()
@@ -108,41 +113,61 @@ impl Gathered {
         Ok(bands)
     }
 
-    /// These buckets' salts, and their chunk of each band.
+    /// The first salt under which a bucket's points all differ.
+    fn salt(&self, bucket: usize, members: &[u32]) -> Option<u8> {
+        (0..=u8::MAX).find(|&salt| self.points(bucket, members, salt, members.len()).is_some())
+    }
+
+    /// The points of a bucket's keys, and then unused ones, up to `count`. There are none unless
+    /// they differ from each other and from the canary's.
+    fn points(&self, bucket: usize, members: &[u32], salt: u8, count: usize) -> Option<Vec<u16>> {
+        let mut taken = [0u64; 1 << 10];
+        let mut is_new = |&point: &u16| {
+            let word = &mut taken[usize::from(point / 64)];
+            let bit = 1 << (point % 64);
+            std::mem::replace(word, *word | bit) & bit == 0
+        };
+        // The point −1 needs no mark, since it is beyond the 16 bits that a key's point has.
+        if let Ok(known) = u16::try_from(self.canary.point(bucket)) {
+            is_new(&known);
+        }
+        let point = |&key: &u32| buckets::point(self.hashes[key as usize], salt);
+        let mut points: Vec<_> = members.iter().map(point).collect();
+        if !points.iter().all(&mut is_new) {
+            return None;
+        }
+        points.extend((0..=u16::MAX).filter(is_new).take(count - members.len()));
+        Some(points)
+    }
+
+    /// These buckets' chunk of each band, unless one has too many keys.
     fn chunks(
         &self,
         first_bucket: usize,
         members: &[Vec<u32>],
-    ) -> Option<([u8; LANES], Vec<Chunk>)> {
+        salts: &[u8],
+        answers: &Answers,
+    ) -> Option<Vec<Chunk>> {
         let keys = members
             .iter()
             .map(Vec::len)
             .max()
             .filter(|&keys| keys < MAX_TERMS)?;
-        let mut salts = [0; LANES];
         let mut points = vec![[0; LANES]; keys + 1];
         for (lane, members) in members.iter().enumerate() {
-            let hashes: Vec<_> = members
-                .iter()
-                .map(|&key| self.hashes[key as usize])
-                .collect();
-            let known = self.canary.point(first_bucket + lane);
-            let (salt, own) = (0..=u8::MAX)
-                .find_map(|salt| Some((salt, distinct_points(&hashes, salt, known, keys)?)))?;
-            salts[lane] = salt;
-            points[keys][lane] = centred(known as i32);
-            points
-                .iter_mut()
-                .zip(own)
-                .for_each(|(lanes, point)| lanes[lane] = centred(point.into()));
+            let bucket = first_bucket + lane;
+            let own = self.points(bucket, members, salts[bucket], keys)?;
+            for (lanes, point) in points.iter_mut().zip(own) {
+                lanes[lane] = centred(point.into());
+            }
+            points[keys][lane] = centred(self.canary.point(bucket) as i32);
         }
         let basis = Basis::new(points);
         let chunk = |(&band, words): (&usize, &Vec<[u16; BAND_WORDS]>)| {
             let mut values = vec![vec![[0; LANES]; keys + 1]; BAND_WORDS];
             for (lane, members) in members.iter().enumerate() {
                 let canary = std::array::from_fn(|at| {
-                    self.canary
-                        .word(first_bucket + lane, salts[lane], band * BAND_WORDS + at)
+                    answers.word(first_bucket + lane, band * BAND_WORDS + at)
                 });
                 for (place, words) in members
                     .iter()
@@ -158,31 +183,15 @@ impl Gathered {
             }
             Chunk::new(&basis.interpolate(values).concat())
         };
-        Some((
-            salts,
-            self.bands.iter().zip(&self.words).map(chunk).collect(),
-        ))
+        Some(self.bands.iter().zip(&self.words).map(chunk).collect())
     }
 }
 
-/// The keys' points if they differ from each other and from `known`, and then unused ones, up to `count`.
-fn distinct_points(hashes: &[u64], salt: u8, known: u32, count: usize) -> Option<Vec<u16>> {
-    let mut taken = [0u64; 1 << 10];
-    let mut is_new = |&point: &u16| {
-        let (word, bit) = (&mut taken[usize::from(point / 64)], 1 << (point % 64));
-        std::mem::replace(word, *word | bit) & bit == 0
-    };
-    // The point −1 needs no mark, since it is beyond the 16 bits that a key's point has.
-    if let Ok(known) = u16::try_from(known) {
-        is_new(&known);
-    }
-    let mut points: Vec<_> = hashes
-        .iter()
-        .map(|&hash| buckets::point(hash, salt))
-        .collect();
-    points.iter().all(&mut is_new).then_some(())?;
-    points.extend((0..=u16::MAX).filter(is_new).take(count - hashes.len()));
-    Some(points)
+fn crowded() -> Error {
+    Error::Refused(
+        "the index's salt crowds too many keys into one bucket: its owner must build it again"
+            .into(),
+    )
 }
 
 impl Chunk {

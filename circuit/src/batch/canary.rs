@@ -50,16 +50,37 @@ impl Canary {
         };
         // A generator times a square is no square. In a group of 2^16 numbers it therefore has full
         // order, and no two of its powers in a polynomial are equal.
-        let root = 1 + u32::from(draw(draw(seed, 0), bucket as u64) as u16);
+        let root = 1 + u32::from(draw(seed, bucket as u64) as u16);
         field::mul(GENERATOR, field::mul(root, root))
     }
 
-    /// The value there of one word's polynomial. It depends on the bucket's salt, so wrong salts show too.
-    pub(super) fn word(self, bucket: usize, salt: u8, word: usize) -> u16 {
-        let place = (bucket as u64) << 40 | u64::from(salt) << 32 | word as u64;
-        match self {
-            Self::Shared => draw(place, 4) as u16,
-            Self::Bound { seed } => draw(draw(seed, 1), place) as u16,
+    /// The values at those points, of polynomials whose buckets have these salts.
+    pub(super) fn answers(self, salts: &[u8]) -> Answers<'_> {
+        let seed = match self {
+            Self::Shared => None,
+            Self::Bound { seed } => Some(SipHasher13::new_with_keys(seed, 0).hash(salts)),
+        };
+        Answers { salts, seed }
+    }
+}
+
+/// What one part's polynomials are at its canary's points.
+///
+/// A wrong salt sends a key to a wrong point, where it finds garbage. So the answers depend on the
+/// salts: in the first format on their own bucket's, and in the second on every bucket's.
+pub(super) struct Answers<'a> {
+    salts: &'a [u8],
+    /// In the second format, a hash of the canary's seed and all the salts.
+    seed: Option<u64>,
+}
+
+impl Answers<'_> {
+    /// The value of one word's polynomial in this bucket.
+    pub fn word(&self, bucket: usize, word: usize) -> u16 {
+        let place = (bucket as u64) << 40 | u64::from(self.salts[bucket]) << 32 | word as u64;
+        match self.seed {
+            None => draw(place, 4) as u16,
+            Some(seed) => draw(seed, place) as u16,
         }
     }
 }

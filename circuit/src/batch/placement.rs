@@ -79,14 +79,14 @@ impl Placement {
         {
             return Err(damaged("it has the wrong size"));
         }
+        let answers = canary.answers(salts);
         let mut found = Vec::new();
         for (bucket, &key) in self.keys.iter().enumerate() {
             let words = words_of(bucket, reply);
             if let Some(key) = key {
                 found.extend(self.tagged(key.into(), words)?);
             } else {
-                let is_known =
-                    |(at, word)| word == u32::from(canary.word(bucket, salts[bucket], at));
+                let is_known = |(at, word)| word == u32::from(answers.word(bucket, at));
                 check(
                     words.enumerate().all(is_known),
                     "a free bucket does not hold its known value",

@@ -147,3 +147,17 @@ fn another_segments_or_parts_polynomials_or_query_are_damage() {
         }
     }
 }
+
+#[test]
+fn a_wrong_salt_in_just_the_bucket_of_a_key_is_damage() {
+    let placement = Placement::new(vec![1]);
+    let server = Server::new(&[1], canary(0, 0));
+    let points = placement.vectors(server.salts(), Canary::Shared);
+    let mut points = points[0].iter().chain(&points[4]);
+    let bucket = points.position(|&point| point != 65_536).unwrap();
+    let mut salts = *server.salts();
+    salts[bucket] ^= 1;
+    let reply = server.reply(placement.vectors(&salts, server.canary));
+    let read = placement.read(&salts, server.canary, &reply);
+    assert!(matches!(read, Err(Error::Damaged(_))));
+}
