@@ -1,5 +1,6 @@
 //! The client for an `s3://` location.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use object_store::aws::{AmazonS3, AmazonS3Builder, AmazonS3ConfigKey, S3ConditionalPut};
@@ -10,6 +11,10 @@ use url::Url;
 
 /// Ends a URL whose store may use the credentials of the machine, task or pod.
 const ROLE: &str = "?credentials=role";
+
+/// The variables that name the server. The first that is set counts: as in Amazon's own tools, the
+/// one for S3 comes before those for every service.
+const ENDPOINT_VARIABLES: [&str; 3] = ["AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT", "AWS_ENDPOINT_URL"];
 
 /// A client for `BUCKET[/PREFIX][?credentials=role]`. This makes no request.
 pub(crate) fn client(
@@ -30,13 +35,21 @@ pub(crate) fn client(
     // The default of 30 s is too short for the largest shards on a slow link.
     let options = ClientOptions::new().with_timeout(Duration::from_secs(120));
     let mut builder = AmazonS3Builder::new().with_client_options(options);
-    for (name, value) in environment.filter(|(_, value)| !value.is_empty()) {
-        if name.starts_with("AWS_")
-            && let Ok(key) = name.to_ascii_lowercase().parse()
-        {
+    let variables: BTreeMap<_, _> = environment
+        .filter(|(name, value)| name.starts_with("AWS_") && !value.is_empty())
+        .collect();
+    for (name, value) in &variables {
+        if let Ok(key) = name.to_ascii_lowercase().parse() {
             builder = builder.with_config(key, value);
         }
     }
+    let endpoint_variable = ENDPOINT_VARIABLES
+        .into_iter()
+        .find(|&name| variables.contains_key(name));
+    if let Some(name) = endpoint_variable {
+        builder = builder.with_endpoint(&variables[name]);
+    }
+    let endpoint_variable = endpoint_variable.unwrap_or("AWS_ENDPOINT");
     // Without keys, the library would ask the instance metadata address on its own.
     let keys = [
         AmazonS3ConfigKey::AccessKeyId,
@@ -66,10 +79,12 @@ pub(crate) fn client(
             .get_config_value(&key)
             .is_some_and(|value| !is_token(&value))
         {
-            return Err(format!(
-                "{} holds a space or another unfit character",
+            let name = if key == AmazonS3ConfigKey::Endpoint {
+                endpoint_variable.to_owned()
+            } else {
                 key.as_ref().to_uppercase()
-            ));
+            };
+            return Err(format!("{name} holds a space or another unfit character"));
         }
     }
     if let Some(endpoint) = builder.get_config_value(&AmazonS3ConfigKey::Endpoint) {
@@ -79,7 +94,11 @@ pub(crate) fn client(
             Ok("https") => {}
             Ok("http") if http_allowed.is_some_and(|allowed| allowed != "false") => {}
             Ok("http") => return Err("an http:// endpoint needs AWS_ALLOW_HTTP=true".into()),
-            _ => return Err("AWS_ENDPOINT must be a URL such as https://HOST:PORT".into()),
+            _ => {
+                return Err(format!(
+                    "{endpoint_variable} must be a URL such as https://HOST:PORT"
+                ));
+            }
         }
     }
     let bucket = builder

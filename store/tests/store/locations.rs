@@ -1,8 +1,13 @@
 //! Opening a store, and reading one that an earlier release wrote.
 
+use std::fs;
+use std::sync::Arc;
+
 use hushql_store::{ShardCache, Store};
 use hushql_table::TableBuilder;
+use tempfile::TempDir;
 
+use crate::s3_server;
 use crate::support::assert_fails;
 
 #[test]
@@ -30,14 +35,50 @@ fn unfit_locations_are_refused_before_any_request() {
         open("s3://bucket", &[id, (secret.0, "")]),
         "set AWS_ACCESS_KEY_ID",
     );
-    for (endpoint, cause) in [
-        ("127.0.0.1:9", "must be a URL"),
-        ("http://127.0.0.1:9", "AWS_ALLOW_HTTP"),
+    for variable in ["AWS_ENDPOINT", "AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3"] {
+        for (endpoint, cause) in [
+            ("127.0.0.1:9", format!("{variable} must be a URL")),
+            (
+                "https://127.0.0.1:9/a b",
+                format!("{variable} holds a space"),
+            ),
+            ("http://127.0.0.1:9", "AWS_ALLOW_HTTP".into()),
+        ] {
+            let variables = [id, secret, (variable, endpoint)];
+            assert_fails(open("s3://bucket", &variables), &cause);
+        }
+    }
+}
+
+/// Each case also has a general variable that names a local server, so that no request can go to Amazon.
+#[tokio::test]
+async fn the_endpoint_for_s3_comes_before_the_general_ones() {
+    let with_table = TempDir::new().unwrap();
+    for file in [
+        "tables/sample/shards/fixture-000000.shard",
+        "tables/sample/versions/00000000000000000001.manifest",
     ] {
-        assert_fails(
-            open("s3://bucket", &[id, secret, ("AWS_ENDPOINT", endpoint)]),
-            cause,
-        );
+        let copy = with_table.path().join("bucket").join(file);
+        fs::create_dir_all(copy.parent().unwrap()).unwrap();
+        fs::copy(format!("tests/format-1/{file}"), copy).unwrap();
+    }
+    let empty = TempDir::new().unwrap();
+    fs::create_dir(empty.path().join("bucket")).unwrap();
+    let meant = s3_server::listen(with_table.path(), Arc::default()).await;
+    let other = s3_server::listen(empty.path(), Arc::default()).await;
+
+    for (preferred, general) in [
+        ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT"),
+        ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL"),
+        ("AWS_ENDPOINT", "AWS_ENDPOINT_URL"),
+    ] {
+        let mut variables = s3_server::variables(&other);
+        variables.retain(|(name, _)| name != "AWS_ENDPOINT");
+        variables.push((preferred.into(), meant.clone()));
+        variables.push((general.into(), other.clone()));
+        let store = Store::open_with("s3://bucket", variables).unwrap();
+        let table = store.current("sample").await;
+        assert!(table.is_ok(), "{general} was used in place of {preferred}");
     }
 }
 

@@ -27,6 +27,11 @@ pub struct Faults {
 
 /// Serves until the runtime ends. Returns the variables by which a client finds it.
 pub async fn start(root: &Path, faults: Arc<Mutex<Faults>>) -> Vec<(String, String)> {
+    variables(&listen(root, faults).await)
+}
+
+/// Like [`start`], and returns only the server's URL.
+pub async fn listen(root: &Path, faults: Arc<Mutex<Faults>>) -> String {
     let mut builder = S3ServiceBuilder::new(s3s_fs::FileSystem::new(root).unwrap());
     builder.set_auth(SimpleAuth::from_single("dummy", "dummy-secret"));
     let s3 = builder.build();
@@ -40,7 +45,7 @@ pub async fn start(root: &Path, faults: Arc<Mutex<Faults>>) -> Vec<(String, Stri
             tokio::spawn(http1::Builder::new().serve_connection(TokioIo::new(socket), service));
         }
     });
-    variables(&endpoint)
+    endpoint
 }
 
 pub fn variables(endpoint: &str) -> Vec<(String, String)> {
