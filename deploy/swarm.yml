@@ -11,6 +11,8 @@ x-environment: &environment
   AWS_ALLOW_HTTP: ${AWS_ALLOW_HTTP:-}
   AWS_REGION: ${AWS_REGION:-}
   AWS_ENDPOINT: ${AWS_ENDPOINT:-}
+  AWS_ENDPOINT_URL: ${AWS_ENDPOINT_URL:-}
+  AWS_ENDPOINT_URL_S3: ${AWS_ENDPOINT_URL_S3:-}
 
 x-service: &service
   image: ${IMAGE:?an image that every node can pull}
