@@ -9,6 +9,8 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use tracing_subscriber::EnvFilter;
 
 use crate::error::CommandError;
+pub use crate::escape::printable;
+use crate::escape::printable_json;
 use crate::flag_names::with_flags;
 
 /// Sends logs to standard error, as `HUSHQL_LOG` and `HUSHQL_LOG_FORMAT` say.
@@ -24,7 +26,7 @@ pub fn start_logging(service: bool) -> Result<(), CommandError> {
         .map_err(|error| CommandError::BadInput(format!("HUSHQL_LOG: {error}")))?;
     let logs = tracing_subscriber::fmt()
         .with_env_filter(filter)
-        .with_writer(io::stderr);
+        .with_writer(|| LogWriter(io::stderr()));
     let dispatch = match env::var("HUSHQL_LOG_FORMAT").as_deref().unwrap_or(format) {
         "json" => logs.json().flatten_event(true).finish().into(),
         "text" => logs.with_ansi(io::stderr().is_terminal()).finish().into(),
@@ -37,6 +39,21 @@ pub fn start_logging(service: bool) -> Result<(), CommandError> {
     // Not `init()`: that also forwards the `log` crate, to which the SQL parser writes the SQL.
     tracing::dispatcher::set_global_default(dispatch)
         .map_err(|error| CommandError::Failed(error.to_string()))
+}
+
+/// Escapes log lines, which may quote a peer. The logger writes each line in one call.
+struct LogWriter<W>(W);
+
+impl<W: Write> Write for LogWriter<W> {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        let escaped = printable_json(&String::from_utf8_lossy(line));
+        self.0.write_all(escaped.as_bytes())?;
+        Ok(line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
 }
 
 /// Writes a command's result. A reader that stops early, like `head`, is no failure.
@@ -56,19 +73,6 @@ pub fn print(
 pub fn tell(label: &str, message: &str) {
     // If standard error is closed, there is nowhere left to say so.
     let _ = writeln!(io::stderr(), "{label}: {}", printable(&with_flags(message)));
-}
-
-/// Escapes control characters, so that text from a file or a server cannot drive the terminal.
-pub fn printable(text: &str) -> String {
-    let mut escaped = String::new();
-    for character in text.chars() {
-        if character.is_control() {
-            escaped.extend(character.escape_default());
-        } else {
-            escaped.push(character);
-        }
-    }
-    escaped
 }
 
 pub fn counted(number: u64, noun: &str) -> String {
@@ -103,5 +107,18 @@ impl Bar {
         };
         self.0.set_message(message);
         self.0.set_position((fraction * Self::STEPS as f64) as u64);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_log_line_is_escaped_and_stays_json() {
+        let mut log = LogWriter(Vec::new());
+        log.write_all("{\"cause\":\"\u{9b}\u{202e}é\"}\n".as_bytes())
+            .unwrap();
+        assert_eq!(log.0, "{\"cause\":\"\\u009b\\u202eé\"}\n".as_bytes());
     }
 }

@@ -1,11 +1,14 @@
 //! Prints an answer as a table, CSV, JSON, or CSV for a spreadsheet.
 
 use std::collections::HashSet;
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::iter;
 
 use clap::ValueEnum;
 use unicode_width::UnicodeWidthStr;
+
+use crate::escape::{printable, printable_json};
+use crate::formulas::defuse;
 
 /// One long cell may stick out of its column rather than push every row this far apart.
 const WIDEST_PADDING: usize = 80;
@@ -23,8 +26,29 @@ pub enum Format {
     Excel,
 }
 
-/// Prints the header and rows, and flushes.
+/// Prints the header and rows, and flushes. `out` leads to standard output.
 pub fn write(
+    out: &mut impl Write,
+    format: Format,
+    header: &[String],
+    rows: &[Vec<String>],
+) -> io::Result<()> {
+    let destination = if io::stdout().is_terminal() {
+        Destination::Terminal
+    } else {
+        Destination::FileOrPipe
+    };
+    write_to(destination, out, format, header, rows)
+}
+
+#[derive(Clone, Copy)]
+enum Destination {
+    Terminal,
+    FileOrPipe,
+}
+
+fn write_to(
+    destination: Destination,
     out: &mut impl Write,
     format: Format,
     header: &[String],
@@ -33,16 +57,16 @@ pub fn write(
     let mut out = io::BufWriter::new(out);
     match format {
         Format::Table => write_table(&mut out, header, rows),
-        Format::Csv => write_csv(&mut out, header, rows),
+        Format::Csv => write_csv(destination, &mut out, with_header(header, rows)),
         Format::Json => write_json(&mut out, header, rows),
-        Format::Excel => write_excel(&mut out, header, rows),
+        Format::Excel => write_excel(destination, &mut out, header, rows),
     }?;
     out.flush()
 }
 
 fn write_table(out: &mut impl Write, header: &[String], rows: &[Vec<String>]) -> io::Result<()> {
     let mut lines: Vec<Vec<String>> = with_header(header, rows)
-        .map(|row| row.iter().map(|cell| escape(cell)).collect())
+        .map(|row| row.iter().map(|cell| printable(cell)).collect())
         .collect();
     let mut widths = vec![1; header.len()];
     for line in &lines {
@@ -60,42 +84,36 @@ fn write_table(out: &mut impl Write, header: &[String], rows: &[Vec<String>]) ->
     Ok(())
 }
 
-fn write_csv(out: &mut impl Write, header: &[String], rows: &[Vec<String>]) -> io::Result<()> {
+/// CSV has no escapes, so a file or a pipe gets each cell as it is. A terminal must not.
+fn write_csv(
+    destination: Destination,
+    out: &mut impl Write,
+    rows: impl Iterator<Item = impl AsRef<[String]>>,
+) -> io::Result<()> {
     let mut writer = csv::Writer::from_writer(out);
-    for row in with_header(header, rows) {
+    for row in rows {
+        let cells = row.as_ref().iter();
+        let written = match destination {
+            Destination::Terminal => writer.write_record(cells.map(|cell| printable(cell))),
+            Destination::FileOrPipe => writer.write_record(cells),
+        };
         // The crate's own conversion would hide the error's kind, and with it a closed pipe.
-        writer
-            .write_record(row)
-            .map_err(|error| match error.kind() {
-                csv::ErrorKind::Io(cause) => io::Error::new(cause.kind(), error),
-                _ => error.into(),
-            })?;
+        written.map_err(|error| match error.kind() {
+            csv::ErrorKind::Io(cause) => io::Error::new(cause.kind(), error),
+            _ => error.into(),
+        })?;
     }
     writer.flush()
 }
 
-fn write_excel(out: &mut impl Write, header: &[String], rows: &[Vec<String>]) -> io::Result<()> {
-    let defused = |row: &[String]| row.iter().map(|cell| defuse(cell)).collect::<Vec<_>>();
-    let rows: Vec<_> = rows.iter().map(|row| defused(row)).collect();
+fn write_excel(
+    destination: Destination,
+    out: &mut impl Write,
+    header: &[String],
+    rows: &[Vec<String>],
+) -> io::Result<()> {
     out.write_all("\u{feff}".as_bytes())?;
-    write_csv(out, &defused(header), &rows)
-}
-
-/// Cells come from the server, so a spreadsheet must not run them.
-fn defuse(cell: &str) -> String {
-    let text = cell.trim();
-    let is_negative_number = text.strip_prefix('-').is_some_and(|size| {
-        size.starts_with(|c: char| c.is_ascii_digit() || c == '.')
-            && size.replace([',', '.'], "").parse::<f64>().is_ok()
-    });
-    let is_formula =
-        text.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']) && !is_negative_number;
-    let guard = if is_formula || cell.starts_with(['\t', '\r']) {
-        "'"
-    } else {
-        ""
-    };
-    format!("{guard}{cell}")
+    write_csv(destination, out, with_header(header, rows).map(defuse))
 }
 
 fn write_json(out: &mut impl Write, header: &[String], rows: &[Vec<String>]) -> io::Result<()> {
@@ -105,13 +123,18 @@ fn write_json(out: &mut impl Write, header: &[String], rows: &[Vec<String>]) -> 
         out.write_all(if index == 0 { b"\n  {" } else { b",\n  {" })?;
         for (index, (key, cell)) in keys.iter().zip(row).enumerate() {
             out.write_all(if index == 0 { b"" } else { b", " })?;
-            serde_json::to_writer(&mut *out, key)?;
+            write_json_string(out, key)?;
             out.write_all(b": ")?;
-            serde_json::to_writer(&mut *out, cell)?;
+            write_json_string(out, cell)?;
         }
         out.write_all(b"}")?;
     }
     out.write_all(if rows.is_empty() { b"]\n" } else { b"\n]\n" })
+}
+
+fn write_json_string(out: &mut impl Write, text: &str) -> io::Result<()> {
+    let json = serde_json::to_string(text)?;
+    out.write_all(printable_json(&json).as_bytes())
 }
 
 fn with_header<'a>(
@@ -135,23 +158,6 @@ fn distinct_keys(header: &[String]) -> Vec<String> {
     header.iter().map(distinct).collect()
 }
 
-/// Cells come from the server, so they must not move the cursor or reorder the line.
-fn escape(cell: &str) -> String {
-    let mut escaped = String::with_capacity(cell.len());
-    for c in cell.chars() {
-        let reorders = matches!(
-            c,
-            '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}'
-        );
-        if c.is_control() || reorders {
-            escaped.extend(c.escape_default());
-        } else {
-            escaped.push(c);
-        }
-    }
-    escaped
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -160,7 +166,14 @@ mod tests {
         let own = |row: &[&str]| row.iter().map(|cell| cell.to_string()).collect::<Vec<_>>();
         let rows: Vec<_> = rows.iter().map(|row| own(row)).collect();
         let mut out = Vec::new();
-        write(&mut out, format, &own(header), &rows).unwrap();
+        write_to(
+            Destination::FileOrPipe,
+            &mut out,
+            format,
+            &own(header),
+            &rows,
+        )
+        .unwrap();
         String::from_utf8(out).unwrap()
     }
 
