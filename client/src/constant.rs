@@ -19,6 +19,10 @@ pub(crate) enum Literal {
     Number,
     Moment,
     Boolean,
+    /// A timestamp from a clock that is so many seconds ahead of UTC. Unlike the rest, the offset is secret.
+    Instant {
+        utc_offset: i32,
+    },
 }
 
 impl Constant {

@@ -9,6 +9,15 @@ use crate::constant::{Constant, Literal};
 #[derive(Clone)]
 pub struct Parameter(pub(crate) Constant);
 
+impl Parameter {
+    /// For bindings: an ISO timestamp from a clock that is `utc_offset` seconds ahead of UTC. Against
+    /// a column of dates, it is read as that clock shows it, and equals its day.
+    #[doc(hidden)]
+    pub fn instant(timestamp: String, utc_offset: i32) -> Self {
+        Self(Constant(Some(timestamp), Literal::Instant { utc_offset }))
+    }
+}
+
 macro_rules! from_display {
     ($literal:ident: $($type:ty),*) => {$(
         impl From<$type> for Parameter {

@@ -195,6 +195,8 @@ fn against_text(column: &Column, Constant(text, literal): &Constant) -> Option<D
         _ if is_address => Some(Doubt::AddressAgainstText),
         Literal::Text => None,
         Literal::Boolean => Some(Doubt::BooleanAgainstText),
-        Literal::Number | Literal::Moment => Some(Doubt::UnquotedAgainstText),
+        Literal::Number | Literal::Moment | Literal::Instant { .. } => {
+            Some(Doubt::UnquotedAgainstText)
+        }
     }
 }

@@ -11,7 +11,7 @@ use super::error::{SqlError, refuse, unsupported};
 use super::limits::MAX_DEPTH;
 use super::name::Name;
 use super::term::{Aggregate, Function, Named, Operator, Term};
-use super::{interval, tokens, value};
+use super::{instant, interval, tokens, value};
 use crate::Parameter;
 use crate::constant::{Constant, Literal};
 
@@ -153,26 +153,24 @@ fn shifted(
 ) -> Result<Term<Named>, SqlError> {
     let shift = || {
         let [
-            Term::Constant(Constant(Some(moment), _)),
+            Term::Constant(Constant(Some(moment), literal)),
             Term::Constant(Constant(Some(count), _)),
         ] = terms
         else {
             return None;
         };
-        interval::shifted(
-            &moment,
-            span,
-            count
-                .trim()
-                .parse::<i64>()
-                .ok()?
-                .checked_mul(if is_earlier { -1 } else { 1 })?,
-        )
+        let sign = if is_earlier { -1 } else { 1 };
+        let count = count.trim().parse::<i64>().ok()?.checked_mul(sign)?;
+        let shift = |moment: &str| interval::shifted(moment, span, count);
+        if let Literal::Instant { utc_offset } = literal {
+            let instant = instant::shifted_locally(&moment, utc_offset, shift)?;
+            return Some(Constant(Some(instant), literal));
+        }
+        Some(Constant(Some(shift(&moment)?), Literal::Moment))
     };
-    let moment = shift().ok_or_else(|| {
-        unsupported("any INTERVAL but 'n' DAY, MONTH or YEAR after a constant date")
-    })?;
-    Ok(Term::Constant(Constant(Some(moment), Literal::Moment)))
+    shift()
+        .map(Term::Constant)
+        .ok_or_else(|| unsupported("any INTERVAL but 'n' DAY, MONTH or YEAR after a constant date"))
 }
 
 /// A known function of one argument, with no further clause.

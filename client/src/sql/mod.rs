@@ -6,7 +6,7 @@
 //! | stage | modules |
 //! |---|---|
 //! | reading | `tokens`, `clauses`, `expression`, `term`, `predicate`, `pattern`, `order`, `interval` |
-//! | resolving | `bind`, `resolve`, `tables`, `name`, `select`, `join`, `subquery`, `list`, `doubts` |
+//! | resolving | `bind`, `resolve`, `tables`, `name`, `select`, `join`, `subquery`, `list`, `doubts`, `instant` |
 //! | for the server | `scanned`, `filter`, `range`, `measures` |
 //! | on the client | `row_test`, `aggregate`, `value`, `exact` |
 
@@ -18,6 +18,7 @@ mod error;
 mod exact;
 mod expression;
 mod filter;
+mod instant;
 mod interval;
 mod join;
 mod limits;

@@ -5,6 +5,7 @@ use hushql_common::schema::Kind;
 
 use super::aggregate::Groups;
 use super::error::{SqlError, unsupported};
+use super::instant;
 use super::predicate::{Check, Predicate};
 use super::statement::Statement;
 use super::subquery;
@@ -242,8 +243,8 @@ impl<'a> Resolver<'a> {
                 match check {
                     Check::Among(case, query) => self.among(subject, *case, query, *negated)?,
                     other => Predicate::Condition {
+                        check: instant::settled(other.clone(), self.reading(&subject)?.column_type),
                         subject,
-                        check: other.clone(),
                         negated: *negated,
                     },
                 }
