@@ -196,6 +196,27 @@ def test_what_a_browser_cannot_do_is_refused_by_name(page, url):
         assert failure[0] == kind and cause in failure[1]
 
 
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "America/New_York", "Pacific/Kiritimati", "UTC"])
+def test_a_date_finds_its_own_day_and_its_own_instant(page, url, zone):
+    def names(condition, date):
+        return page.script(f"""
+            const db = await (await import("./hushql.js")).connect("{url}", {{ token: "{TOKEN}" }});
+            const sql = "SELECT name FROM people WHERE name IN ('Ada', 'Bo') AND {condition}";
+            return (await db.query(sql, [{date}])).rows.flat();""")
+
+    page.browser.execute_cdp_cmd("Emulation.setTimezoneOverride", {"timezoneId": zone})
+    try:
+        for date in ("new Date(1815, 11, 10)", "new Date(1815, 11, 10, 23, 30)", "new Date('1815-12-10')"):
+            assert names("born = ?", date) == ["Ada"]
+        assert names("born >= ?", "new Date(1815, 11, 10)") == ["Ada"]
+        assert names("born > ?", "new Date(1815, 11, 10)") == []
+        assert names("seen = ?", "new Date('2024-02-29T12:30:00.5Z')") == ["Ada"]
+        assert names("seen = ?", "new Date('2024-03-01')") == ["Bo"]
+        assert names("seen = ?", "new Date(2024, 2, 1)") == (["Bo"] if zone == "UTC" else [])
+    finally:
+        page.browser.execute_cdp_cmd("Emulation.setTimezoneOverride", {"timezoneId": ""})
+
+
 def test_the_documented_example_runs(page, url):
     [code] = re.findall(r"```js\n(.*?)```", (ROOT / "docs/web.md").read_text(), re.S)
     code = code.replace("https://lists.example.org:7400", url).replace("console.log", "return ")

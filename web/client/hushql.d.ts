@@ -1,4 +1,7 @@
-/** The value of one `?`. It is never read as SQL. */
+/**
+ * The value of one `?`. It is never read as SQL. Against timestamps, a `Date` is its instant. Against dates, it equals
+ * its day in the user's time zone, or in UTC if it is exactly midnight there.
+ */
 export type Parameter = string | number | bigint | boolean | Date | null;
 
 export interface ConnectOptions {

@@ -2,6 +2,9 @@
 
 /** @typedef {import("./hushql").ErrorKind} ErrorKind */
 /** @typedef {{kind: ErrorKind, message: string, matches?: number | null}} Failure */
+/** @typedef {{timestamp: string, utcOffset: number}} Instant */
+
+const DAY_MS = 24 * 60 * 60 * 1000;
 
 export class HushqlError extends Error {
   /** @param {Failure} failure */
@@ -72,7 +75,7 @@ export const connect = async (url, { token = "" } = {}) => {
 /**
  * JSON would turn an unusable value into null, and so into a miss.
  * @param {import("./hushql").Parameter | undefined} value
- * @returns {import("./hushql").Parameter}
+ * @returns {string | number | boolean | Instant | null}
  */
 function plain(value) {
   const number = value instanceof Date ? value.getTime() : value;
@@ -80,5 +83,22 @@ function plain(value) {
   if (value === undefined || isUnusable || typeof value === "function" || typeof value === "symbol") {
     throw new HushqlError({ kind: "sql", message: "a parameter is undefined or has no exact value; give a large number as a bigint" });
   }
+  if (value instanceof Date) return instant(value);
   return typeof value === "bigint" ? String(value) : value;
+}
+
+/**
+ * The core needs the seconds that the user's clock is ahead of UTC, to know which date a `Date` equals.
+ * @param {Date} date
+ * @returns {Instant}
+ */
+function instant(date) {
+  const timestamp = date.toISOString();
+  // `new Date("2024-01-31")` and a date field's `valueAsDate` give a day as its midnight in UTC.
+  if (date.getTime() % DAY_MS === 0) return { timestamp, utcOffset: 0 };
+  // `getTimezoneOffset` would drop the seconds that offsets had before standard time.
+  const clock = new Date(0);
+  clock.setUTCFullYear(date.getFullYear(), date.getMonth(), date.getDate());
+  clock.setUTCHours(date.getHours(), date.getMinutes(), date.getSeconds(), date.getMilliseconds());
+  return { timestamp, utcOffset: Math.round((clock.getTime() - date.getTime()) / 1000) };
 }

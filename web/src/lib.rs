@@ -36,7 +36,8 @@ pub fn protocol_version() -> u16 {
 
 #[wasm_bindgen]
 impl Exchange {
-    /// A look-up. `parameters` is an array of strings, numbers, booleans and nulls.
+    /// A look-up. `parameters` is an array of strings, numbers, booleans, nulls and
+    /// instants, which are `{timestamp, utcOffset}`.
     pub fn query(sql: &str, parameters: &str, max_rows: u32) -> Result<Self, String> {
         let parameter = |value| match value {
             Value::String(text) => Some(Parameter::from(text)),
@@ -46,7 +47,7 @@ impl Exchange {
                 .or(number.as_f64().map(Into::into)),
             Value::Bool(truth) => Some(truth.into()),
             Value::Null => Some(None::<bool>.into()),
-            _ => None,
+            other => instant(&other),
         };
         let parameters: Option<Vec<_>> = serde_json::from_str(parameters)
             .ok()
@@ -166,6 +167,12 @@ impl State {
             Self::Over(_) => Err(misused()),
         }
     }
+}
+
+fn instant(value: &Value) -> Option<Parameter> {
+    let timestamp = value.get("timestamp")?.as_str()?;
+    let utc_offset = value.get("utcOffset")?.as_i64()?.try_into().ok()?;
+    Some(Parameter::instant(timestamp.into(), utc_offset))
 }
 
 /// Each key comes with the statement that finds a value by it, which for networks and hosts finds what holds the value too.
