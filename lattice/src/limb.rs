@@ -10,6 +10,7 @@ use crate::params::SLOTS;
 /// 128 MiB of spare buffers: enough that the block loop seldom meets a page fault.
 const SPARE_LIMIT: usize = 1024;
 
+/// A limb never waits for this lock, since a forked child may inherit it while it is held.
 static SPARE: Mutex<Vec<ABox<[u64]>>> = Mutex::new(Vec::new());
 
 /// The buffer is absent only while the limb is being dropped.
@@ -18,7 +19,7 @@ pub(crate) struct Limb(Option<ABox<[u64]>>);
 impl Limb {
     /// A limb whose contents are stale, and must be overwritten.
     pub fn scratch() -> Self {
-        let recycled = spare().pop();
+        let recycled = SPARE.try_lock().ok().and_then(|mut spare| spare.pop());
         let fresh = || AVec::from_iter(0, std::iter::repeat_n(0, SLOTS)).into_boxed_slice();
         Self(Some(recycled.unwrap_or_else(fresh)))
     }
@@ -50,8 +51,9 @@ impl Clone for Limb {
 
 impl Drop for Limb {
     fn drop(&mut self) {
-        let mut spare = spare();
-        if spare.len() < SPARE_LIMIT {
+        if let Ok(mut spare) = SPARE.try_lock()
+            && spare.len() < SPARE_LIMIT
+        {
             spare.extend(self.0.take());
         }
     }
@@ -68,5 +70,16 @@ impl Deref for Limb {
 impl DerefMut for Limb {
     fn deref_mut(&mut self) -> &mut [u64] {
         self.0.as_deref_mut().unwrap_or_default()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_limb_is_made_and_dropped_while_the_spares_are_locked() {
+        let _held = spare();
+        assert_eq!(Limb::from_values([7])[0], 7);
     }
 }

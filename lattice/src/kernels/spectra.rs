@@ -12,6 +12,7 @@ use crate::params::SLOTS;
 /// take a tenth of its time.
 const SPARE_LIMIT: usize = 512 << 20;
 
+/// Spectra never wait for this lock, since a forked child may inherit it while it is held.
 static SPARE: Mutex<Vec<MmapMut>> = Mutex::new(Vec::new());
 
 /// Spectra, interleaved a vector at a time, so that a product reads them in one stream.
@@ -80,7 +81,7 @@ impl Spectra {
 
 /// A spare mapping of this size. Failing that, spares of other sizes make room for a new one.
 fn recycled(bytes: usize) -> Option<MmapMut> {
-    let mut spare = spare();
+    let mut spare = SPARE.try_lock().ok()?;
     if let Some(index) = spare.iter().rposition(|memory| memory.len() == bytes) {
         return Some(spare.remove(index));
     }
@@ -101,10 +102,23 @@ fn spare() -> MutexGuard<'static, Vec<MmapMut>> {
 
 impl Drop for Spectra {
     fn drop(&mut self) {
-        let mut spare = spare();
+        let Ok(mut spare) = SPARE.try_lock() else {
+            return;
+        };
         spare.extend(self.memory.take());
         while spare.iter().map(|memory| memory.len()).sum::<usize>() > SPARE_LIMIT {
             spare.remove(0);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn spectra_are_made_and_dropped_while_the_spares_are_locked() {
+        let _held = spare();
+        assert_eq!(Spectra::new(1).count(), 1);
     }
 }
