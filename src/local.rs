@@ -15,6 +15,7 @@ use hushql_common::wire::{Order, Report};
 use hushql_coordinator::{Coordinator, OpenConversation, WorkerHandle};
 use hushql_table::index::find_key;
 use hushql_worker::{OpenTask, Worker};
+use rayon::{ThreadPool, ThreadPoolBuilder};
 
 pub use hushql_common::value::{DateOrder, DecimalMark};
 #[doc(hidden)]
@@ -96,22 +97,42 @@ pub fn start_worker(name: String, worker: Worker) -> Arc<dyn WorkerHandle> {
 #[doc(hidden)]
 pub fn host(build: impl FnOnce() -> Coordinator + Send + 'static) -> io::Result<Server> {
     let (started, running) = mpsc::channel();
+    let serve = move || {
+        let runner = System::new();
+        let coordinator = runner.block_on(async { build().start() }).recipient();
+        // If nobody receives this, dropping it stops the system.
+        let _ = started.send(Actors {
+            coordinator,
+            system: System::current(),
+        });
+        runner.run()
+    };
+    let pool = own_pool()?;
     thread::Builder::new()
         .name("hushql-actors".into())
-        .spawn(move || {
-            let runner = System::new();
-            let coordinator = runner.block_on(async { build().start() }).recipient();
-            // If nobody receives this, dropping it stops the system.
-            let _ = started.send(Actors {
-                coordinator,
-                system: System::current(),
-            });
-            runner.run()
+        .spawn(move || match pool {
+            Some(pool) => pool.install(serve),
+            None => serve(),
         })?;
     let actors = running
         .recv()
         .map_err(|_| io::Error::other("the actors failed to start"))?;
     Ok(Server(Arc::new(actors)))
+}
+
+/// A pool for the server, if the caller is in one. Such a caller may be a forked child, in which
+/// `rayon`'s global pool has no threads.
+fn own_pool() -> io::Result<Option<ThreadPool>> {
+    if rayon::current_thread_index().is_none() {
+        return Ok(None);
+    }
+    // The actors take one of its threads, so that whatever they spawn runs on the others.
+    ThreadPoolBuilder::new()
+        .num_threads(rayon::current_num_threads() + 1)
+        .thread_name(|index| format!("hushql-local-{index}"))
+        .build()
+        .map(Some)
+        .map_err(io::Error::other)
 }
 
 /// The [`Transport`] to a server in this process, which stops when its last user is dropped.

@@ -241,6 +241,9 @@ impl Background {
         let runtime = Builder::new_multi_thread()
             .worker_threads(1)
             .thread_name("hushql-network")
+            // A thread that idles after resolving a name waits in a table that the whole process
+            // shares, and a forked child would inherit its entry there without the thread.
+            .thread_keep_alive(Duration::ZERO)
             .enable_all()
             .build()
             .map_err(|error| Error::Failed(format!("cannot start a network thread: {error}")))?;

@@ -14,6 +14,10 @@ from ._values import own_table, parameter
 
 Progress = Callable[[str, float], object]
 
+# Windows has no fork.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_core.count_fork)
+
 
 def connect(
     source: str | os.PathLike[str],

@@ -6,6 +6,8 @@ from ._requests import Reading, Request
 
 __version__: str
 
+def count_fork() -> None: ...
+
 class Failure(Exception): ...
 
 class OwnTable:

@@ -1,5 +1,6 @@
 //! Runs work on a thread of its own, so that the GIL is free and Ctrl-C is seen.
 
+use std::mem;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Mutex};
@@ -9,10 +10,14 @@ use std::time::{Duration, Instant};
 use hushql::{Bytes, Conversation, Transport, TransportError};
 use pyo3::prelude::*;
 
-use crate::failure;
+use crate::fork::{Process, RunningJob, forked_during_a_job};
+use crate::{failure, pools};
 
 /// How long a signal may wait to be seen.
 const TICK: Duration = Duration::from_millis(50);
+
+/// As much as a main thread has, for the SQL parser.
+pub const STACK_BYTES: usize = 8 << 20;
 
 /// What work knows of its caller.
 pub struct Job {
@@ -33,19 +38,22 @@ pub fn run<T: Send + 'static>(
     progress: Option<Py<PyAny>>,
     work: impl FnOnce(&Job) -> PyResult<T> + Send + 'static,
 ) -> PyResult<T> {
-    let ((events, reported), cancelled) = (mpsc::channel(), Arc::<AtomicBool>::default());
-    let (job, reported) = (
-        Job {
-            events,
-            cancelled: cancelled.clone(),
-        },
-        Mutex::new(reported),
-    );
-    // The stack is as large as a main thread's, for the SQL parser.
+    let process = Process::current();
+    let running = RunningJob::start()?;
+    let (events, reported) = mpsc::channel();
+    let reported = Mutex::new(reported);
+    let cancelled = Arc::<AtomicBool>::default();
+    let job = Job {
+        events,
+        cancelled: cancelled.clone(),
+    };
     let working = thread::Builder::new()
         .name("hushql-query".into())
-        .stack_size(8 << 20)
-        .spawn(move || work(&job))?;
+        .stack_size(STACK_BYTES)
+        .spawn(move || {
+            let _running = running;
+            pools::install(move || work(&job))
+        })?;
     loop {
         let called = match (
             py.detach(|| {
@@ -64,6 +72,11 @@ pub fn run<T: Send + 'static>(
         called
             .and_then(|()| py.check_signals())
             .inspect_err(|_| cancelled.store(true, Ordering::Relaxed))?;
+        // The callback or a signal's handler may have forked, and the child has no thread to wait for.
+        if Process::current() != process {
+            mem::forget(working);
+            return Err(forked_during_a_job());
+        }
     }
     py.detach(|| working.join()).unwrap_or_else(|_| {
         Err(failure(

@@ -1,16 +1,19 @@
 //! The client, for the package `hushql`, which adds the DB-API and Python's types.
 
 mod background;
+mod fork;
 mod own;
+mod pools;
+mod source;
 
 use std::collections::HashMap;
-use std::path::PathBuf;
+use std::path::{self, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use hushql::{
     Answer, Client, Error, Explanation, Keys, Options, Parameter, Plan, Progress, Query, Transport,
-    local, remote,
+    remote,
 };
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyException;
@@ -18,6 +21,7 @@ use pyo3::prelude::*;
 
 use background::{Cancellable, Job};
 use own::OwnTable;
+use source::{OpenSource, Source};
 
 pyo3::create_exception!(
     _core,
@@ -29,7 +33,7 @@ pyo3::create_exception!(
 /// The way to one server.
 #[pyclass(frozen)]
 struct Server {
-    transport: Arc<dyn Transport>,
+    source: Arc<OpenSource>,
     /// Read when a query first needs them.
     keys: Arc<Mutex<Option<Arc<Keys>>>>,
 }
@@ -40,6 +44,7 @@ enum Value {
     Integer(i128),
     Float(f64),
     Text(String),
+    Instant { text: String, utc_offset: i32 },
 }
 
 /// A statement, and the choices about it.
@@ -78,7 +83,8 @@ impl Server {
     #[staticmethod]
     #[pyo3(signature = (url, token, tls_ca, tls_name))]
     fn remote(
-        url: &str,
+        py: Python,
+        url: String,
         token: Option<String>,
         tls_ca: Option<PathBuf>,
         tls_name: Option<String>,
@@ -86,13 +92,16 @@ impl Server {
         let mut options = token
             .into_iter()
             .fold(remote::Options::default(), remote::Options::token);
-        options = tls_ca.into_iter().fold(options, remote::Options::tls_ca);
+        if let Some(file) = tls_ca {
+            // A forked child reads the file again, perhaps from another folder.
+            options = options.tls_ca(path::absolute(&file).unwrap_or(file));
+        }
         options = tls_name
             .into_iter()
             .fold(options, remote::Options::tls_name);
-        Ok(Self::new(
-            remote::connect(url, &options).map_err(|cause| failure("setting", cause))?,
-        ))
+        background::run(py, None, move |_| {
+            Self::open(Source::Remote { url, options })
+        })
     }
 
     /// Serves a file in this process. Returns what reading it warned of too.
@@ -105,23 +114,16 @@ impl Server {
     ) -> PyResult<(Self, Vec<String>)> {
         let start = move |_: &Job| {
             let (table, warnings) = reading.read(&path)?;
-            let server = local::start_with_indexes(
-                table,
-                &indexes.iter().map(String::as_str).collect::<Vec<_>>(),
-                1,
-            );
-            Ok((
-                Self::new(server.map_err(|cause| failure("file", cause))?),
-                warnings,
-            ))
+            let table = Box::new(table);
+            Ok((Self::open(Source::Local { table, indexes })?, warnings))
         };
         background::run(py, None, start)
     }
 
     fn explain(&self, py: Python, request: Request) -> PyResult<(Facts, Vec<String>)> {
-        let transport = self.transport.clone();
+        let source = self.source.clone();
         let explain = move |job: &Job| {
-            let query = request.prepare(transport, job)?;
+            let query = request.prepare(source.transport()?, job)?;
             let explanation = query.explain().clone();
             let warnings = query.pending_warnings();
             // The server could time the wording, so the conversation is closed first.
@@ -141,9 +143,10 @@ impl Server {
         request: Request,
         progress: Option<Py<PyAny>>,
     ) -> PyResult<Outcome> {
-        let (transport, keys) = (self.transport.clone(), self.keys.clone());
+        let source = self.source.clone();
+        let keys = self.keys.clone();
         let ask = move |job: &Job| {
-            let query = request.prepare(transport, job)?;
+            let query = request.prepare(source.transport()?, job)?;
             let Answer {
                 header,
                 rows,
@@ -178,11 +181,11 @@ impl Server {
 }
 
 impl Server {
-    fn new(transport: impl Transport + 'static) -> Self {
-        Self {
-            transport: Arc::new(transport),
+    fn open(source: Source) -> PyResult<Self> {
+        Ok(Self {
+            source: Arc::new(OpenSource::new(source)?),
             keys: Arc::default(),
-        }
+        })
     }
 }
 
@@ -212,6 +215,7 @@ impl Request {
             Value::Integer(number) => number.into(),
             Value::Float(number) => number.into(),
             Value::Text(text) => text.into(),
+            Value::Instant { text, utc_offset } => Parameter::instant(text, utc_offset),
         };
         let parameters: Vec<Parameter> = self
             .parameters
@@ -264,6 +268,7 @@ fn failed(error: Error) -> PyErr {
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Server>()?;
     module.add_class::<OwnTable>()?;
+    module.add_function(wrap_pyfunction!(fork::count_fork, module)?)?;
     module.add("Failure", module.py().get_type::<Failure>())?;
     module.add("__version__", env!("CARGO_PKG_VERSION"))
 }
