@@ -9,8 +9,9 @@ from typing import Any
 from . import _core
 from ._cursor import Cursor
 from ._errors import InterfaceError, ProgrammingError, translated, warn
+from ._own_tables import own_table
 from ._requests import Explanation, Options, Reading, Request
-from ._values import own_table, parameter
+from ._values import parameter
 
 Progress = Callable[[str, float], object]
 
@@ -76,7 +77,8 @@ class Connection:
     ) -> None:
         """Makes a table for joins and subqueries, which never leaves this process.
 
-        `rows` is a DataFrame, an Arrow table, a file's path, or a list of dicts, of tuples or of single values.
+        `rows` is a DataFrame, an Arrow table, a dict of lists, a file's path, or a list of dicts, of tuples or of
+        single values. `columns` picks among the columns that have names, and names those that have none.
         """
         self._open()
         with translated():

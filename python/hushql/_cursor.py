@@ -2,10 +2,10 @@
 
 from collections import deque
 from collections.abc import Iterable, Sequence
-from decimal import Decimal
 from types import TracebackType
 from typing import TYPE_CHECKING, Any
 
+from . import _frames
 from ._errors import InterfaceError, NotSupportedError, ProgrammingError, translated, warn
 from ._requests import Stats
 from ._values import READERS, Value
@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from ._connection import Connection
 
 Row = tuple[Value, ...]
-Column = tuple[str, str, None, None, None, None, None]
+# The DB-API's name, type code, display size, internal size, precision, scale and nullability.
+Column = tuple[str, str, None, None, int | None, int | None, None]
 
 
 class Cursor:
@@ -43,7 +44,8 @@ class Cursor:
             tuple(None if cell is None else read(cell) for read, cell in zip(readers, row, strict=True)) for row in rows
         )
         self.description = [
-            (name, code, None, None, None, None, None) for name, code in zip(header, types, strict=True)
+            _describe(name, code, (row[at] for row in self._rows))
+            for at, (name, code) in enumerate(zip(header, types, strict=True))
         ]
         self.rowcount = len(rows)
         self.stats = Stats(**stats)
@@ -64,23 +66,15 @@ class Cursor:
 
     def to_arrow(self) -> Any:
         """The rows that are left, as a `pyarrow.Table`."""
-        import pyarrow
+        return _frames.to_arrow(self._fetch_columns())
 
-        columns, rows = self._columns(), self.fetchall()
-        arrays = [_array(pyarrow, code, [row[at] for row in rows]) for at, (_, code, *_) in enumerate(columns)]
-        return pyarrow.Table.from_arrays(arrays, names=[name for name, *_ in columns])
-
-    def to_pandas(self) -> Any:
-        """The same as a `pandas.DataFrame`, with Arrow's types so that no number is rounded."""
-        import pandas
-
-        return self.to_arrow().to_pandas(types_mapper=pandas.ArrowDtype)
+    def to_pandas(self, *, exact: bool = False) -> Any:
+        """The same as a `pandas.DataFrame`, with Arrow's types. Decimals become floats unless `exact` is set."""
+        return _frames.to_pandas(self._fetch_columns(), exact=exact)
 
     def to_polars(self) -> Any:
-        """The same as a `polars.DataFrame`."""
-        import polars
-
-        return polars.from_arrow(self.to_arrow())
+        """The same as a `polars.DataFrame`. Its names must differ, so a second `id` becomes `id_2`."""
+        return _frames.to_polars(self._fetch_columns())
 
     def setinputsizes(self, sizes: object) -> None:
         """The DB-API lets this do nothing."""
@@ -127,15 +121,15 @@ class Cursor:
             raise ProgrammingError("no query has been answered on this cursor")
         return self.description
 
+    def _fetch_columns(self) -> list[_frames.Column]:
+        rows = self.fetchall()
+        return [
+            _frames.Column(name, code, [row[at] for row in rows]) for at, (name, code, *_) in enumerate(self._columns())
+        ]
 
-def _array(pyarrow: Any, code: str, values: list[Any]) -> Any:
-    """Numbers that are too long for Arrow's integers become decimals, and those too long for its decimals, text."""
-    fixed = {"text": "string", "integer": "int64", "date": "date32", "timestamp": "timestamp[us]"}
-    try:
-        if code == "decimal" and any(value is not None for value in values):
-            return pyarrow.array(values)
-        return pyarrow.array(values, pyarrow.type_for_alias(fixed[code]) if code in fixed else pyarrow.decimal128(1))
-    except OverflowError:
-        return _array(pyarrow, "decimal", [None if value is None else Decimal(value) for value in values])
-    except pyarrow.ArrowInvalid:
-        return _array(pyarrow, "text", [None if value is None else format(Decimal(value), "f") for value in values])
+
+def _describe(name: str, type_code: str, values: Iterable[Value]) -> Column:
+    if type_code != "decimal":
+        return (name, type_code, None, None, None, None, None)
+    digits = _frames.digits_needed(values)
+    return (name, type_code, None, None, digits.precision, digits.scale, None)

@@ -1,5 +1,6 @@
 """The DB-API's exceptions, and the way to them from the core's failures."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -73,6 +74,9 @@ _BY_KIND: dict[str, type[Error]] = {
     "internal": InternalError,
 }
 
+# These are the control characters, and those that reorder a line.
+_DRIVES_TERMINAL = re.compile(r"[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]")
+
 
 @contextmanager
 def translated() -> Iterator[None]:
@@ -80,9 +84,9 @@ def translated() -> Iterator[None]:
     try:
         yield
     except Failure as failure:
-        kind, *arguments = failure.args
+        kind, message, *details = failure.args
         failure.args = ()
-        raise _BY_KIND.get(kind, OperationalError)(*arguments) from None
+        raise _BY_KIND.get(kind, OperationalError)(_printable(message), *details) from None
 
 
 def warn(messages: list[str]) -> None:
@@ -91,4 +95,9 @@ def warn(messages: list[str]) -> None:
     A registry of its own keeps Python from showing a warning only the first time.
     """
     for message in messages:
-        warnings.warn_explicit(message, Warning, "hushql", 0, registry={})
+        warnings.warn_explicit(_printable(message), Warning, "hushql", 0, registry={})
+
+
+def _printable(message: str) -> str:
+    """A message may quote a server or a file, and Python prints it on a terminal as it is."""
+    return _DRIVES_TERMINAL.sub(lambda found: ascii(found.group()).strip("'"), message)

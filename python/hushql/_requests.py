@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ._core import OwnTable
+from ._values import Parameter
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +40,7 @@ class Request(Options):
     """A statement for the core."""
 
     sql: str
-    parameters: list[bool | int | float | str | None]
+    parameters: list[Parameter]
     tables: list[OwnTable]
 
 

@@ -1,16 +1,27 @@
 """Python's values to the core's, and back."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from datetime import date, datetime, time, timezone
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta, timezone
 from decimal import Decimal
+from enum import Enum
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
 from typing import Any
 from uuid import UUID
 
-from ._core import OwnTable
-from ._errors import DataError, ProgrammingError
+from ._errors import ProgrammingError
 
+
+@dataclass(frozen=True, repr=False)
+class Instant:
+    """A `datetime` as text, with the seconds that its clock is ahead of UTC. They decide which date it equals."""
+
+    text: str
+    utc_offset: int
+
+
+Parameter = bool | int | float | str | Instant | None
 Value = int | Decimal | date | datetime | str | None
 
 
@@ -59,14 +70,15 @@ READERS: dict[str, Callable[[str], Value]] = {
 }
 
 
-def parameter(value: Any) -> bool | int | float | str | None:
+def parameter(value: Any) -> Parameter:
     """What the core takes for a value. Whatever NumPy or pandas use for a missing one is NULL."""
     if type(value).__name__ in ("NAType", "NaTType"):
         return None
     if type(value).__name__ == "datetime64":
-        value = value.astype("datetime64[us]")
+        return _from_datetime64(value)
     if type(value).__module__ == "numpy" and value.ndim == 0:
         value = value.item()
+    value = without_subclass(value)
     match value:
         case None | bool() | str():
             return value
@@ -79,7 +91,7 @@ def parameter(value: Any) -> bool | int | float | str | None:
         case Decimal() if value.is_finite():
             return format(value, "f")
         case datetime():
-            return value.isoformat(" ").removesuffix(" 00:00:00")
+            return _instant(value)
         case date() | time():
             return value.isoformat()
         case UUID() | IPv4Address() | IPv6Address() | IPv4Network() | IPv6Network():
@@ -87,40 +99,31 @@ def parameter(value: Any) -> bool | int | float | str | None:
     raise ProgrammingError(f"a value of the type {type(value).__name__} is infinite, or has no form in SQL")
 
 
-def own_table(name: str, data: Any, columns: Sequence[str] | None) -> OwnTable:
-    """A column whose values are all `str` is text. The others' types are inferred, as in a file."""
-    header, rows = _header_and_rows(data, columns)
-    if any(len(row) != len(header) for row in rows):
-        raise DataError(f"each row of {name!r} must have {len(header)} values")
-    cells = [[_cell(parameter(value)) for value in row] for row in rows]
-    is_text = [
-        all(isinstance(row[at], str) or not texts[at] for row, texts in zip(rows, cells, strict=True))
-        for at in range(len(header))
-    ]
-    has_value = [any(texts[at] for texts in cells) for at in range(len(header))]
-    return OwnTable(name, header, [column for at, column in enumerate(header) if is_text[at] and has_value[at]], cells)
-
-
-def _cell(value: bool | int | float | str | None) -> str:
+def without_subclass(value: Any) -> Any:
+    """The plain value of a member of `(str, Enum)` or its like, whose `str` and `repr` would give its name."""
+    if isinstance(value, str):
+        return str.__str__(value)
     if isinstance(value, float):
-        return format(Decimal(repr(value)), "f")
-    return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+        return float.__float__(value)
+    if isinstance(value, int) and not isinstance(value, bool):
+        return int.__int__(value)
+    if isinstance(value, Enum) and isinstance(value, type(value.value)):
+        return value.value
+    return value
 
 
-def _header_and_rows(data: Any, columns: Sequence[str] | None) -> tuple[list[str], list[Sequence[Any]]]:
-    rows: Iterable[Any]
-    if hasattr(data, "itertuples"):
-        names, rows = data.columns, data.itertuples(index=False, name=None)
-    elif hasattr(data, "iter_rows"):
-        names, rows = data.columns, data.iter_rows()
-    elif hasattr(data, "column_names"):
-        names, rows = data.column_names, zip(*(column.to_pylist() for column in data.columns), strict=True)
-    else:
-        names, rows = None, list(data)
-        if rows and all(isinstance(row, Mapping) for row in rows):
-            names = columns or list(dict.fromkeys(key for row in rows for key in row))
-            rows = [[row.get(name) for name in names] for row in rows]
-    if columns is None and names is None:
-        raise ProgrammingError("rows that are no DataFrame or dicts need `columns`")
-    header = [str(name) for name in (names if columns is None else columns)]
-    return header, [row if isinstance(row, list | tuple) else (row,) for row in rows]
+def _instant(value: datetime) -> Instant:
+    offset = value.utcoffset() or timedelta()
+    # Local mean time has an offset with seconds, which SQL cannot spell.
+    if offset % timedelta(minutes=1):
+        value = value.astimezone(timezone.utc)
+    return Instant(value.isoformat(" ").removesuffix(" 00:00:00"), int(offset.total_seconds()))
+
+
+def _from_datetime64(value: Any) -> Parameter:
+    microseconds = value.astype("datetime64[us]")
+    moment = microseconds.item()
+    if moment is not None and microseconds != value:
+        # A `datetime` would drop the nanoseconds.
+        return Instant(str(value), utc_offset=0)
+    return parameter(moment)
