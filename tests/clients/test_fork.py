@@ -9,6 +9,9 @@ import textwrap
 import pytest
 from support import TOKEN
 
+# A case takes a few seconds, so one that takes this long hangs.
+HANG_SECONDS = 300
+
 PRELUDE = """
 import gc, multiprocessing, os, sys, threading, traceback
 import hushql
@@ -49,7 +52,7 @@ def run(request, url, folder):
         command = [sys.executable, "-c", PRELUDE + textwrap.dedent(script), source]
         with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, start_new_session=True) as parent:
             try:
-                errors = parent.communicate(timeout=int(os.environ.get("TEST_HANG_SECONDS", 300)))[1]
+                errors = parent.communicate(timeout=HANG_SECONDS)[1]
             except subprocess.TimeoutExpired:
                 os.killpg(parent.pid, signal.SIGKILL)
                 pytest.fail("a process hangs")
