@@ -113,7 +113,7 @@ impl Server {
         reading: own::Reading,
     ) -> PyResult<(Self, Vec<String>)> {
         let start = move |_: &Job| {
-            let (table, warnings) = reading.read(&path)?;
+            let (table, warnings) = reading.read(&path, u64::MAX)?;
             let table = Box::new(table);
             Ok((Self::open(Source::Local { table, indexes })?, warnings))
         };

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use hushql_common::batch::MAX_OWN_ROWS;
 use hushql_table::{
     DEFAULT_SHARD_ROWS, Interpretation, ReadOptions, RowReader, Table, TableBuilder, Type,
 };
@@ -27,7 +28,7 @@ pub struct Reading {
 
 impl Reading {
     /// The table, and the warnings of the guesses that reading it took.
-    pub fn read(self, path: &Path) -> PyResult<(Table, Vec<String>)> {
+    pub fn read(self, path: &Path, most_rows: u64) -> PyResult<(Table, Vec<String>)> {
         fn parsed<T: std::str::FromStr<Err: ToString>>(text: &str) -> PyResult<T> {
             text.parse().map_err(|cause| failure("file", cause))
         }
@@ -72,7 +73,7 @@ impl Reading {
         }
         let mut reader = RowReader::open(path, &options).map_err(|cause| failure("file", cause))?;
         let (table, of_cells) = reader
-            .read_table()
+            .read_table_within(most_rows)
             .map_err(|cause| failure("file", cause))?;
         Ok((table, [reader.warnings(), of_cells].concat()))
     }
@@ -126,7 +127,7 @@ impl OwnTable {
     fn read(py: Python, path: PathBuf, reading: Reading) -> PyResult<(Self, Vec<String>)> {
         background::run(py, None, move |_| {
             reading
-                .read(&path)
+                .read(&path, MAX_OWN_ROWS)
                 .map(|(table, warnings)| (Self(table), warnings))
         })
     }
