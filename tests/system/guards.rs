@@ -1,5 +1,6 @@
 //! The services' guards and settings, on real processes.
 
+mod anonymous;
 mod care;
 pub mod site;
 

@@ -11,6 +11,7 @@ use tonic::service::Routes;
 use tonic::service::interceptor::InterceptedService;
 use tonic::{Request, Response, Status, Streaming};
 
+use super::connections::Connected;
 use super::gate::{Gate, Replies};
 use super::guard::Guard;
 use super::reload::Reloaded;
@@ -86,6 +87,7 @@ impl CoordinatorService {
             request
                 .extensions_mut()
                 .insert(checked.inspect_err(|status| metrics.rejected(status))?);
+            Connected::authenticate_sender(&request);
             Ok(request)
         });
         let problem = || this.tables.problem().or(this.discovery.problem());

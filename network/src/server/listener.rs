@@ -13,6 +13,7 @@ use tokio::time::{interval, timeout};
 use tonic::service::Routes;
 use tonic_health::ServingStatus::{NotServing, Serving};
 
+use super::admission::Admission;
 use super::connections::Connections;
 use super::gate::Gate;
 use super::tls;
@@ -44,14 +45,14 @@ impl Listener {
             }
             tracing::warn!(missing, "listening beyond loopback without every guard");
         }
+        let tls = tls::acceptor(settings)?;
+        let (socket, address) = bind(address).await?;
         let connections = Connections {
             router: Router::new(),
-            tls: tls::acceptor(settings)?,
+            tls,
             gate: Gate::default(),
             stall: Duration::from_secs(settings.stall_seconds.into()),
-            seats: Arc::new(Semaphore::new(
-                settings.connections_at_once.min(Semaphore::MAX_PERMITS),
-            )),
+            admission: Admission::new(address.port(), settings.connections_at_once),
             inbound: Arc::new(Semaphore::new(
                 (settings.memory(role).inbound >> 10).min(1 << 28) as usize,
             )),
@@ -59,7 +60,6 @@ impl Listener {
             largest_message: settings.largest_message(role),
             busy: watch::Sender::default(),
         };
-        let (socket, address) = bind(address).await?;
         Ok(Self {
             socket,
             address,

@@ -1,6 +1,7 @@
 //! Prometheus metrics. None depends on anything that the server should not know.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use axum::Router;
 use axum::http::StatusCode;
@@ -15,6 +16,7 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 use tonic::Status;
 
+use super::connections::Connections;
 use crate::{Discovery, Error, Role, Settings, server::listener};
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
@@ -72,7 +74,9 @@ impl Metrics {
         let (socket, address) = listener::bind(address).await?;
         tracing::info!(%address, "serving metrics");
         let router = Router::new().route("/metrics", get(page));
-        tokio::spawn(axum::serve(socket, router).into_future());
+        let stall = Duration::from_secs(settings.stall_seconds.into());
+        let connections = Connections::for_monitors(router, address.port(), stall);
+        tokio::spawn(Arc::new(connections).accept(socket));
         Ok(metrics)
     }
 

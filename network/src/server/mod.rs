@@ -1,5 +1,6 @@
 //! The coordinator's and the worker's services.
 
+mod admission;
 mod budget;
 mod connections;
 mod coordinator;
@@ -14,6 +15,7 @@ mod paced;
 mod reload;
 mod remote_worker;
 mod settings;
+mod throttle;
 mod tls;
 mod web;
 mod worker;

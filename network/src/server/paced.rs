@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use http_body::{Body, Frame};
+use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::Instant;
 use tonic::Status;
 
@@ -26,15 +27,22 @@ struct State {
     ahead: Option<Next>,
     /// When the reader was last handed a piece, until it asks for the next.
     handed: Option<Instant>,
+    _permit: Option<OwnedSemaphorePermit>,
 }
 
 impl Paced {
-    pub(super) fn new(body: tonic::body::Body, stall: Duration) -> Self {
+    /// It holds `permit` until it ends or stalls.
+    pub(super) fn new(
+        body: tonic::body::Body,
+        stall: Duration,
+        permit: Option<OwnedSemaphorePermit>,
+    ) -> Self {
         let state = Arc::new(Mutex::new(Some(State {
             body,
             rest: Bytes::new(),
             ahead: None,
             handed: None,
+            _permit: permit,
         })));
         tokio::spawn(watch(Arc::downgrade(&state), stall));
         Self(state)
@@ -69,6 +77,7 @@ impl Body for Paced {
             rest,
             ahead,
             handed,
+            ..
         }) = &mut *state
         else {
             return Poll::Ready(Some(Err(Status::cancelled(

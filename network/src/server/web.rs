@@ -97,12 +97,20 @@ pub(super) fn router(
             .get()
             .check(&metadata, "page", "server")
             .inspect_err(|status| metrics.rejected(status));
+        if caller.is_ok() {
+            connected.authenticate();
+        }
         let upgrade = upgrade
             .protocols(protocol)
             .read_buffer_size(PIECE_BYTES / 4)
             .max_message_size(PIECE_BYTES)
             .max_frame_size(PIECE_BYTES);
-        upgrade.on_upgrade(move |socket| serve(socket, service, connected, name, caller))
+        upgrade.on_upgrade(move |socket| async move {
+            tokio::select! {
+                () = connected.evicted() => {}
+                () = serve(socket, service, connected.clone(), name, caller) => {}
+            }
+        })
     };
     Router::new().route("/web/{name}", get(upgrade))
 }

@@ -10,6 +10,7 @@ use tonic::service::Routes;
 use tonic::service::interceptor::InterceptedService;
 use tonic::{Request, Response, Status, Streaming};
 
+use super::connections::Connected;
 use super::gate::{Gate, Replies};
 use super::guard::{self, Guard};
 use super::messages;
@@ -60,6 +61,7 @@ impl WorkerService {
                 .get()
                 .check(request.metadata(), "coordinator", "worker");
             checked.inspect_err(|status| metrics.rejected(status))?;
+            Connected::authenticate_sender(&request);
             Ok(request)
         });
         listener

@@ -53,7 +53,7 @@ pub struct ServiceFlags {
     #[arg(long, value_name = "MIB")]
     memory_mib: Option<u64>,
 
-    /// Close further connections when this many are open
+    /// Keep this many connections at most; those that have shown no token give way first
     #[arg(long, value_name = "N")]
     connections_at_once: Option<usize>,
 

@@ -1,7 +1,6 @@
 //! What a year of service needs: bounded memory, fair shares, reloads, readiness and drains.
 
 use std::fs;
-use std::io::Read;
 use std::net::TcpStream;
 use std::process::Command;
 use std::sync::mpsc;
@@ -167,17 +166,6 @@ async fn an_unread_reply_holds_its_seat_until_it_is_dropped() {
         cluster.log().contains("stalled response")
             && succeeds(site.ask("explain", &cluster).arg(SQL))
     });
-}
-
-#[test]
-fn silent_sockets_are_capped_and_timed_out() {
-    let site = Site::new();
-    let worker = site.start("worker --connections-at-once 2 --stall-seconds 2");
-    let mut sockets = [(); 3].map(|()| TcpStream::connect(&worker.address).unwrap());
-    assert_eq!(sockets[2].read(&mut [0]).unwrap(), 0);
-    eventually(|| worker.log().contains("too many connections"));
-    sockets[0].read_to_end(&mut Vec::new()).unwrap();
-    eventually(|| succeeds(&mut site.ask("health", &worker)));
 }
 
 #[test]

@@ -94,11 +94,15 @@ impl Service {
         log.rsplit_once('\n').unwrap().0.into()
     }
 
-    pub fn metrics(&self) -> String {
+    pub fn metrics_address(&self) -> String {
         let log = self.log();
         let line = log.lines().find(|line| line.contains("serving metrics"));
         let line: Value = line.unwrap().parse().unwrap();
-        let mut socket = TcpStream::connect(line["address"].as_str().unwrap()).unwrap();
+        line["address"].as_str().unwrap().into()
+    }
+
+    pub fn metrics(&self) -> String {
+        let mut socket = TcpStream::connect(self.metrics_address()).unwrap();
         socket.write_all(b"GET /metrics HTTP/1.0\r\n\r\n").unwrap();
         std::io::read_to_string(socket).unwrap()
     }
