@@ -73,7 +73,7 @@ impl Memory {
             return Ok(());
         }
         Err(Failure::refused(format_args!(
-            "the query needs {} MiB of memory, and `memory_mib` leaves this server {} MiB for queries: ask for fewer rows or columns, or use fewer conditions",
+            "the query needs {} MiB of memory, and `memory_mib` leaves this server {} MiB for queries: ask for fewer rows or columns, or use fewer conditions or keys. Or else the server needs more memory or more workers",
             bytes.div_ceil(MIB),
             self.0.total
         )))

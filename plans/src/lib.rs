@@ -16,6 +16,7 @@ mod versions;
 
 use std::sync::Arc;
 
+pub use index::{Capacity, Shortfall};
 pub use memory::MemoryTable;
 pub use seals::{Seals, read_seal_keys};
 pub use source::Source;

@@ -57,9 +57,10 @@ fn write(out: &mut impl Write, status: &StatusReply) -> io::Result<()> {
     output::write(out, Format::Table, &header, &tables.collect::<Vec<_>>())?;
     writeln!(out)?;
     let workers = status.workers.iter().map(|worker| {
-        let state = match worker.problem.as_str() {
-            "" => "healthy".into(),
-            problem => format!("down: {problem}"),
+        let state = match (worker.problem.as_str(), worker.shortfall.as_str()) {
+            ("", "") => "healthy".into(),
+            ("", shortfall) => format!("not ready: {shortfall}"),
+            (problem, _) => format!("down: {problem}"),
         };
         vec![worker.address.clone(), state]
     });

@@ -12,6 +12,7 @@ mod fuzz;
 mod guards;
 mod index;
 mod index_faults;
+mod index_memory;
 mod lists;
 mod other_plan;
 mod own_tables;

@@ -54,6 +54,11 @@ impl Store {
         Service::start(self.command("worker").args(["--listen", address]))
     }
 
+    pub fn worker_with_memory(&self, mib: u64) -> Service {
+        let flags = ["--listen", "127.0.0.1:0", "--memory-mib", &mib.to_string()];
+        Service::start(self.command("worker").args(flags))
+    }
+
     /// A coordinator that has found all of `workers`.
     pub fn coordinator(&self, workers: &[Service]) -> Service {
         self.coordinator_at("127.0.0.1:0", workers)
@@ -145,6 +150,15 @@ impl Service {
 
     pub fn exit_code(&mut self) -> Option<i32> {
         self.process.wait().unwrap().code()
+    }
+
+    /// The most that it has had resident at any moment, which the kernel keeps track of.
+    #[cfg(target_os = "linux")]
+    pub fn peak_resident_mib(&self) -> u64 {
+        let status = fs::read_to_string(format!("/proc/{}/status", self.process.id())).unwrap();
+        let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:"));
+        let kib = line.unwrap().trim().strip_suffix(" kB").unwrap();
+        kib.parse::<u64>().unwrap().div_ceil(1024)
     }
 
     pub fn resident_mib(&self) -> u64 {

@@ -54,8 +54,8 @@ struct Member {
     /// What its channel was made with.
     trust: Arc<Option<Trust>>,
     greeting: watch::Receiver<Greeting>,
-    /// `None` until the first check ends.
-    health: watch::Sender<Option<Result<(), String>>>,
+    /// Its answer to the greeting, or why there was none. `None` until the first check ends.
+    health: watch::Sender<Option<Result<Greeting, String>>>,
 }
 
 impl Discovery {
@@ -108,8 +108,24 @@ impl Discovery {
         } else if !self.assembled.load(Ordering::Relaxed) {
             Some(format!("only {healthy} of {awaited} workers are up"))
         } else {
-            None
+            self.shortfall()
         }
+    }
+
+    /// Why some table cannot be served, if every healthy worker says that it cannot serve one.
+    fn shortfall(&self) -> Option<String> {
+        let members = self.members();
+        let healthy = members.iter().filter(|member| member.is_healthy());
+        let shortfalls: Option<Vec<_>> = healthy
+            .map(|member| {
+                Some(format!(
+                    "worker {}: {}",
+                    member.worker.name,
+                    member.shortfall()?
+                ))
+            })
+            .collect();
+        shortfalls?.into_iter().next()
     }
 
     pub(crate) fn statuses(&self) -> Vec<WorkerStatus> {
@@ -120,6 +136,7 @@ impl Discovery {
                 Some(health) => health.clone().err().unwrap_or_default(),
                 None => "it has not answered yet".into(),
             },
+            shortfall: member.shortfall().unwrap_or_default(),
         });
         members.chain(known.unresolved.clone()).collect()
     }
@@ -159,7 +176,11 @@ impl Discovery {
                 kept.retain(|_, member| member.name == name && member.is_healthy());
                 now.members.extend(kept);
                 let address = self.names[name].host_and_port.clone();
-                now.unresolved.push(WorkerStatus { address, problem });
+                now.unresolved.push(WorkerStatus {
+                    address,
+                    problem,
+                    ..WorkerStatus::default()
+                });
             }
         }
         self.known.send_replace(now);
@@ -194,7 +215,15 @@ impl Roster for Discovery {
 
 impl Member {
     fn is_healthy(&self) -> bool {
-        matches!(*self.health.borrow(), Some(Ok(())))
+        matches!(*self.health.borrow(), Some(Ok(_)))
+    }
+
+    /// Why it cannot serve some table, although it is healthy.
+    fn shortfall(&self) -> Option<String> {
+        match &*self.health.borrow() {
+            Some(Ok(answer)) if !answer.shortfall.is_empty() => Some(answer.shortfall.clone()),
+            _ => None,
+        }
     }
 
     async fn check(&self) {
@@ -207,7 +236,7 @@ impl Member {
         if before.map(|health| health.is_ok()) != Some(health.is_ok()) {
             let worker = &self.worker.name;
             match health {
-                Ok(()) => tracing::info!(worker, "worker up"),
+                Ok(_) => tracing::info!(worker, "worker up"),
                 Err(cause) => tracing::warn!(worker, cause, "worker down"),
             }
         }

@@ -66,7 +66,7 @@ impl Mount {
     }
 
     async fn check(&self) {
-        let Greeting { table, version } = match &*self.state.borrow() {
+        let Greeting { table, version, .. } = match &*self.state.borrow() {
             state if state.greeted.elapsed() < GREETING_LIFE => state.expected.clone(),
             _ => Greeting::default(),
         };

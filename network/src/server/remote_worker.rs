@@ -23,11 +23,11 @@ pub(crate) struct RemoteWorker {
 }
 
 impl RemoteWorker {
-    /// Checks that the worker is healthy, accepts this coordinator, and has its store.
-    pub(crate) async fn probe(&self, greeting: Greeting) -> Result<(), Status> {
+    /// Checks that the worker is healthy, accepts this coordinator, and has its store. Returns its answer.
+    pub(crate) async fn probe(&self, greeting: Greeting) -> Result<Greeting, Status> {
         channel::check_health(self.channel.clone(), "").await?;
         let greeting = self.tokens.get().request(greeting, Version::NEWEST);
-        self.client().greet(greeting).await.map(drop)
+        Ok(self.client().greet(greeting).await?.into_inner())
     }
 
     fn client(&self) -> WorkerClient<Channel> {

@@ -6,6 +6,7 @@ use futures::Stream;
 use hushql_actor::{Link, Outbox};
 use hushql_common::limits::WORKER_FRAME_BYTES;
 use hushql_common::wire::{Order, Report};
+use tokio::sync::watch;
 use tonic::service::Routes;
 use tonic::service::interceptor::InterceptedService;
 use tonic::{Request, Response, Status, Streaming};
@@ -25,15 +26,18 @@ pub struct WorkerService {
     open: Box<dyn Fn(Link<Report, Order>) + Send + Sync>,
     guard: Reloaded<Guard>,
     mount: Arc<Mount>,
+    shortfall: watch::Receiver<Option<String>>,
     gate: Gate,
 }
 
 impl WorkerService {
-    /// `open` is given the worker's end of each task's stream.
+    /// `open` is given the worker's end of each task's stream. While `shortfall` says why it cannot
+    /// serve some table, it is not ready, but still takes tasks for the others.
     pub fn new(
         settings: &Settings,
         listener: &Listener,
         mount: Arc<Mount>,
+        shortfall: watch::Receiver<Option<String>>,
         open: impl Fn(Link<Report, Order>) + Send + Sync + 'static,
     ) -> Result<Self, Error> {
         let own = settings.clone();
@@ -43,6 +47,7 @@ impl WorkerService {
                 Guard::new(&own.worker_tokens()?)
             })?,
             mount,
+            shortfall,
             gate: listener.gate(),
         })
     }
@@ -55,6 +60,7 @@ impl WorkerService {
         stops: impl Stream<Item = ()>,
     ) -> Result<(), Error> {
         let (mount, guard) = (self.mount.clone(), self.guard.clone());
+        let shortfall = self.shortfall.clone();
         let service = WorkerServer::new(self).max_decoding_message_size(WORKER_FRAME_BYTES);
         let guarded = InterceptedService::new(service, move |request: Request<()>| {
             let checked = guard
@@ -68,7 +74,7 @@ impl WorkerService {
             .serve(
                 Routes::new(guarded),
                 SERVICE_NAME,
-                || mount.problem(),
+                || mount.problem().or_else(|| shortfall.borrow().clone()),
                 stops,
             )
             .await
@@ -94,6 +100,9 @@ impl Worker for WorkerService {
             .expect(request.into_inner())
             .await
             .map_err(Status::unavailable)?;
-        Ok(Response::new(Greeting::default()))
+        Ok(Response::new(Greeting {
+            shortfall: self.shortfall.borrow().clone().unwrap_or_default(),
+            ..Greeting::default()
+        }))
     }
 }

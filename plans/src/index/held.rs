@@ -28,6 +28,7 @@ pub(super) struct Held {
     source: Arc<dyn Source>,
     /// Queries that arrive together wait for one reading.
     cache: Cache<Name, Arc<OnceCell<Columns>>>,
+    budget_bytes: usize,
     versions: Versions,
     /// A packing takes twice its size while it is made, so one is made at a time.
     packing: tokio::sync::Mutex<()>,
@@ -38,6 +39,7 @@ impl Held {
         Self {
             source,
             cache: Cache::new(budget_bytes),
+            budget_bytes,
             versions: Versions::default(),
             packing: Default::default(),
         }
@@ -50,19 +52,24 @@ impl Held {
         }
     }
 
+    /// A unit's columns, if they are held. They then count as just used.
+    pub fn cached(&self, part: &TablePart, index: &Index, unit: Unit) -> Option<Columns> {
+        let name = name(part, &index.segments[unit.segment], unit.part);
+        self.cache.get(&name)?.get().cloned()
+    }
+
     /// The bytes of those of these units that are not held.
     pub fn lacking(&self, part: &TablePart, index: &Index, units: &[Unit]) -> u64 {
-        let is_held = |unit: &&Unit| {
-            let cell = self
-                .cache
-                .get(&name(part, &index.segments[unit.segment], unit.part));
-            cell.is_some_and(|cell| cell.initialized())
-        };
         units
             .iter()
-            .filter(|unit| !is_held(unit))
+            .filter(|&&unit| self.cached(part, index, unit).is_none())
             .map(|unit| unit.span.count)
             .sum()
+    }
+
+    /// The most bytes that it holds.
+    pub fn budget_bytes(&self) -> u64 {
+        self.budget_bytes as u64
     }
 
     /// The bytes that could be added without dropping anything.
@@ -81,27 +88,32 @@ impl Held {
         index: &Index,
         units: &[Unit],
     ) -> Result<Vec<Columns>, Failure> {
-        let columns = |unit: &Unit| {
-            let (segment, unit) = (&index.segments[unit.segment], *unit);
-            let cell = self.cache.keep(
-                name(part, segment, unit.part),
-                Arc::default(),
-                unit.span.count as usize,
-            );
-            async move {
-                cell.get_or_try_init(|| self.make(part, segment, unit.part))
-                    .await
-                    .cloned()
-            }
-        };
         stream::iter(units)
-            .map(columns)
+            .map(|&unit| self.keep(part, index, unit))
             .buffered(READS_AT_ONCE)
             .try_collect()
             .await
     }
 
-    async fn make(
+    /// One unit's columns, which stay in the cache.
+    pub async fn keep(
+        &self,
+        part: &TablePart,
+        index: &Index,
+        unit: Unit,
+    ) -> Result<Columns, Failure> {
+        let segment = &index.segments[unit.segment];
+        let cell = self.cache.keep(
+            name(part, segment, unit.part),
+            Arc::default(),
+            unit.span.count as usize,
+        );
+        let made = cell.get_or_try_init(|| self.make(part, segment, unit.part));
+        made.await.cloned()
+    }
+
+    /// Makes a part's columns from the source, and does not keep them.
+    pub async fn make(
         &self,
         table: &TablePart,
         segment: &Segment,

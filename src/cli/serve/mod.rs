@@ -1,5 +1,6 @@
 //! The commands that keep running: `coordinator`, `worker` and `cluster`.
 
+mod capacity;
 pub mod cluster;
 pub mod coordinator;
 mod flags;

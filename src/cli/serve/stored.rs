@@ -53,6 +53,7 @@ impl Stored {
             let greeting = tables.first().map(|table| Greeting {
                 table: table.name.clone(),
                 version: table.version,
+                ..Greeting::default()
             });
             self.greeting.send_replace(greeting.unwrap_or_default());
         }

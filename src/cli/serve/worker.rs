@@ -5,8 +5,10 @@ use std::sync::Arc;
 use actix::Actor;
 use clap::Args;
 use hushql_network::{Listener, Metrics, Mount, Role, WorkerService};
+use hushql_plans::Capacity;
 use hushql_worker::{Limits, OpenTask, Worker};
 
+use super::capacity::watch_shortfall;
 use super::flags::{ScanFlags, ServiceFlags};
 use super::stops;
 use super::stored::Stored;
@@ -46,11 +48,16 @@ pub fn run(args: WorkerArgs) -> Result<(), CommandError> {
             key_cache_bytes: settings.key_cache_bytes(),
             ..Limits::default()
         };
+        let capacity = Capacity {
+            bytes: limits.memory_bytes,
+        };
+        let shortfall = watch_shortfall(source.store.clone(), capacity).await;
         let plans = hushql_plans::on_worker(source, settings.index_cache_bytes());
         let actor = Worker::new(plans, limits, metrics.clone()).start();
-        let service = WorkerService::new(&settings, &listener, mount.await, move |link| {
-            actor.do_send(OpenTask(link))
-        })?;
+        let service =
+            WorkerService::new(&settings, &listener, mount.await, shortfall, move |link| {
+                actor.do_send(OpenTask(link))
+            })?;
         super::announce("worker", listener.address())?;
         Ok(service.serve(listener, metrics, stops).await?)
     })
