@@ -17,7 +17,8 @@ pub use client::{Connection, Frames};
 pub use error::Error;
 #[cfg(feature = "server")]
 pub use server::{
-    CoordinatorService, Discovery, Listener, Metrics, Mount, Role, Settings, Tables, WorkerService,
+    CoordinatorService, Discovery, Listener, Listing, Metrics, Mount, Role, Settings, Tables,
+    WorkerService,
 };
 pub use token::Tokens;
 

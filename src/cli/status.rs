@@ -37,6 +37,9 @@ pub fn status(args: StatusArgs) -> Result<(), CommandError> {
         .connection()
         .status(args.access.timeout)?;
     console::print(|out| write(out, &status))?;
+    for table in &status.unreadable_tables {
+        warn_of_unreadable(&table.name, &table.problem);
+    }
     match status.problem.as_str() {
         "" => Ok(()),
         problem => Err(CommandError::Failed(format!("not ready: {problem}"))),
@@ -46,6 +49,12 @@ pub fn status(args: StatusArgs) -> Result<(), CommandError> {
 pub fn health(HealthArgs { status, ready }: HealthArgs) -> Result<(), CommandError> {
     let server = status.access.connect(&status.server)?;
     Ok(server.connection().health(ready, status.access.timeout)?)
+}
+
+/// Names a table that a list leaves out. The others are still served, so it is no failure.
+pub fn warn_of_unreadable(table: &str, problem: &str) {
+    let warning = format!("the table {table:?} cannot be read: {problem}");
+    console::tell("warning", &warning);
 }
 
 fn write(out: &mut impl Write, status: &StatusReply) -> io::Result<()> {

@@ -45,6 +45,23 @@ pub struct TableInfo {
     pub file_settings: BTreeMap<String, String>,
 }
 
+/// Every table of a store.
+#[derive(Debug, Default)]
+pub struct Inventory {
+    /// The current version of each that can be read, by name.
+    pub tables: Vec<TableInfo>,
+    /// Those whose current manifest is damaged, or of a later format.
+    pub unreadable: Vec<UnreadableTable>,
+}
+
+/// A table that is there, but cannot be read. Its exact name is in the manifest, and so is unknown.
+#[derive(Debug)]
+pub struct UnreadableTable {
+    folder: TableFolder,
+    /// What is wrong with its manifest.
+    pub cause: StoreError,
+}
+
 impl Store {
     /// Opens an existing folder, or `s3://BUCKET[/PREFIX]` with the `AWS_*` environment variables.
     pub fn open(location: &str) -> Result<Self, StoreError> {
@@ -106,23 +123,33 @@ impl Store {
 
     /// The current version of every table that can be read, by name.
     pub async fn tables(&self) -> Result<Vec<TableInfo>, StoreError> {
-        Ok(self.survey().await?.0)
+        Ok(self.inventory().await?.tables)
     }
 
     /// [`Self::tables`], and why each of the others cannot be read.
     pub async fn survey(&self) -> Result<(Vec<TableInfo>, Vec<StoreError>), StoreError> {
-        let (mut tables, mut unreadable) = (Vec::new(), Vec::new());
+        let Inventory { tables, unreadable } = self.inventory().await?;
+        let causes = unreadable.into_iter().map(|table| table.cause);
+        Ok((tables, causes.collect()))
+    }
+
+    /// Every table, whether or not it can be read.
+    pub async fn inventory(&self) -> Result<Inventory, StoreError> {
+        let mut found = Inventory::default();
         for folder in self.folders().await? {
             match self.latest(&folder).await {
-                Ok(Latest { version, table, .. }) => {
-                    tables.extend(table.map(|table| TableInfo::of(&table, version)))
-                }
+                Ok(Latest { version, table, .. }) => found
+                    .tables
+                    .extend(table.map(|table| TableInfo::of(&table, version))),
                 Err(error @ StoreError::Io { .. }) => return Err(error),
-                Err(error) => unreadable.push(error),
+                Err(cause) => found.unreadable.push(UnreadableTable { folder, cause }),
             }
         }
-        tables.sort_by_cached_key(|table| table.name.to_lowercase());
-        Ok((tables, unreadable))
+        found
+            .tables
+            .sort_by_cached_key(|table| table.name.to_lowercase());
+        found.unreadable.sort_by(|a, b| a.label().cmp(b.label()));
+        Ok(found)
     }
 
     /// The number of a table's newest version, whatever it holds, or zero.
@@ -221,12 +248,35 @@ impl Store {
     }
 
     pub(crate) async fn no_table(&self, name: &str) -> StoreError {
-        match self.tables().await {
-            Ok(tables) => StoreError::NoTable {
-                name: name.into(),
-                existing: tables.into_iter().map(|table| table.name).collect(),
-            },
-            Err(error) => error,
+        let Inventory { tables, unreadable } = match self.inventory().await {
+            Ok(inventory) => inventory,
+            Err(error) => return error,
+        };
+        let readable = tables.into_iter().map(|table| table.name);
+        let unreadable = unreadable.iter().map(|table| table.label().to_owned());
+        StoreError::NoTable {
+            name: name.into(),
+            existing: readable.chain(unreadable).collect(),
+        }
+    }
+}
+
+impl UnreadableTable {
+    /// Its folder's name: its own in lower case, with a hash for any but `a-z`, `0-9` and `_`.
+    pub fn label(&self) -> &str {
+        self.folder.0.filename().unwrap_or_default()
+    }
+
+    /// Whether it is the table of this name. The name's case does not matter.
+    pub fn is_named(&self, name: &str) -> bool {
+        self.folder == TableFolder::of(name)
+    }
+
+    /// Its state, for a person to read.
+    pub fn problem(&self) -> String {
+        match &self.cause {
+            damage @ StoreError::Unreadable { .. } => format!("its manifest is damaged: {damage}"),
+            other => other.to_string(),
         }
     }
 }

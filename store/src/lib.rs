@@ -25,7 +25,7 @@ mod verify;
 mod versions;
 
 pub use cache::ShardCache;
-pub use catalog::{Store, TableInfo};
+pub use catalog::{Inventory, Store, TableInfo, UnreadableTable};
 pub use error::StoreError;
 pub use history::Version;
 pub use index_reader::IndexReader;

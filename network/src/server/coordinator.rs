@@ -17,16 +17,25 @@ use super::guard::Guard;
 use super::reload::Reloaded;
 use super::web;
 use crate::proto::coordinator_server::{Coordinator, CoordinatorServer, SERVICE_NAME};
-use crate::proto::{Frame, StatusReply, StatusRequest, TableStatus};
+use crate::proto::{Frame, StatusReply, StatusRequest, TableStatus, UnreadableTable};
 use crate::{Discovery, Error, Listener, Metrics, Settings, frames};
 
 /// Where a coordinator learns about its store.
 pub trait Tables: Send + Sync {
-    /// Every table, or why they cannot be listed.
-    fn list(&self) -> BoxFuture<'_, Result<Vec<TableStatus>, String>>;
+    /// Every table that the caller may read, or why they cannot be listed.
+    fn list<'a>(&'a self, caller: &'a Caller) -> BoxFuture<'a, Result<Listing, String>>;
 
     /// Why the store did not answer when it was last asked.
     fn problem(&self) -> Option<String>;
+}
+
+/// The tables that one caller is told of.
+#[derive(Default)]
+pub struct Listing {
+    /// Those that can be served.
+    pub tables: Vec<TableStatus>,
+    /// Those that are in the store, but cannot be read.
+    pub unreadable: Vec<UnreadableTable>,
 }
 
 /// Hands each client's stream to a coordinator actor.
@@ -117,18 +126,18 @@ impl Coordinator for CoordinatorService {
         &self,
         request: Request<StatusRequest>,
     ) -> Result<Response<StatusReply>, Status> {
-        let (mut tables, problem) = match self.tables.list().await {
-            Ok(tables) if self.gate.is_closed() => {
-                (tables, Some("the coordinator is shutting down".into()))
-            }
-            Ok(tables) => (tables, self.discovery.problem()),
-            Err(problem) => (Vec::new(), Some(problem)),
-        };
         let caller = caller(&request)?;
-        tables.retain(|table| caller.may_read(&table.name));
+        let (listing, problem) = match self.tables.list(&caller).await {
+            Ok(listing) if self.gate.is_closed() => {
+                (listing, Some("the coordinator is shutting down".into()))
+            }
+            Ok(listing) => (listing, self.discovery.problem()),
+            Err(problem) => (Listing::default(), Some(problem)),
+        };
         Ok(Response::new(StatusReply {
             problem: problem.unwrap_or_default(),
-            tables,
+            tables: listing.tables,
+            unreadable_tables: listing.unreadable,
             workers: self.discovery.statuses(),
         }))
     }

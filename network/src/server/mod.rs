@@ -20,7 +20,7 @@ mod tls;
 mod web;
 mod worker;
 
-pub use coordinator::{CoordinatorService, Tables};
+pub use coordinator::{CoordinatorService, Listing, Tables};
 pub use discovery::Discovery;
 pub use listener::Listener;
 pub use metrics::Metrics;

@@ -176,14 +176,9 @@ async fn serve(
                 responses
             }
             "tables" => {
-                let tables = service.tables.list().await.map_err(Status::unavailable)?;
-                stream::iter(
-                    tables
-                        .into_iter()
-                        .filter(move |table| caller.may_read(&table.name))
-                        .map(|table| table.name.into()),
-                )
-                .boxed()
+                let listing = service.tables.list(&caller).await;
+                let tables = listing.map_err(Status::unavailable)?.tables;
+                stream::iter(tables).map(|table| table.name.into()).boxed()
             }
             _ => return Err(Status::unimplemented("the server has no such route")),
         };

@@ -7,9 +7,9 @@ use futures::FutureExt;
 use futures::future::BoxFuture;
 use hushql::Bytes;
 use hushql_common::wire::{Failure, TablePart};
-use hushql_coordinator::Catalog;
-use hushql_network::proto::{Greeting, TableStatus};
-use hushql_network::{Settings, Tables};
+use hushql_coordinator::{Caller, Catalog};
+use hushql_network::proto::{Greeting, TableStatus, UnreadableTable};
+use hushql_network::{Listing, Settings, Tables};
 use hushql_plans::Source;
 use hushql_store::{IndexReader, ShardCache, Store, TableInfo};
 use hushql_table::Shard;
@@ -105,20 +105,37 @@ impl Tables for Stored {
         self.tables.borrow().as_ref().err().cloned()
     }
 
-    fn list(&self) -> BoxFuture<'_, Result<Vec<TableStatus>, String>> {
+    fn list<'a>(&'a self, caller: &'a Caller) -> BoxFuture<'a, Result<Listing, String>> {
         Box::pin(async {
-            let tables = self
+            let inventory = self
                 .store
-                .tables()
+                .inventory()
                 .await
                 .map_err(|error| error.to_string())?;
-            let statuses = tables.into_iter().map(|table| TableStatus {
-                name: table.name,
-                version: table.version,
-                rows: table.rows,
-                shards: table.shards as u64,
+            let tables = inventory
+                .tables
+                .into_iter()
+                .filter(|table| caller.may_read(&table.name))
+                .map(|table| TableStatus {
+                    name: table.name,
+                    version: table.version,
+                    rows: table.rows,
+                    shards: table.shards as u64,
+                });
+            let unreadable = inventory.unreadable.iter().filter_map(|table| {
+                let name = match &caller.tables {
+                    Some(allowed) => allowed.iter().find(|name| table.is_named(name))?,
+                    None => table.label(),
+                };
+                Some(UnreadableTable {
+                    name: name.into(),
+                    problem: table.problem(),
+                })
             });
-            Ok(statuses.collect())
+            Ok(Listing {
+                tables: tables.collect(),
+                unreadable: unreadable.collect(),
+            })
         })
     }
 }
