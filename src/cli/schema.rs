@@ -17,6 +17,7 @@ use crate::console::{self, counted};
 use crate::error::CommandError;
 use crate::output::{self, Format};
 use crate::reading::{self, ReadingArgs};
+use crate::status::warn_of_unreadable;
 use crate::stores::block_on;
 
 #[derive(Args)]
@@ -124,7 +125,13 @@ fn of_store(store: &str, table: Option<&str>) -> Result<Vec<Arc<Schema>>, Comman
     let store = Store::open(store)?;
     let tables = match table {
         Some(name) => vec![block_on(store.table(name))?],
-        None => block_on(store.tables())?,
+        None => {
+            let inventory = block_on(store.inventory())?;
+            for table in &inventory.unreadable {
+                warn_of_unreadable(table.label(), &table.problem());
+            }
+            inventory.tables
+        }
     };
     Ok(tables
         .into_iter()
@@ -141,8 +148,11 @@ fn of_server(
     let names = match table {
         Some(name) => vec![name],
         None => {
-            let tables = server.connection().status(access.timeout)?.tables;
-            tables.into_iter().map(|table| table.name).collect()
+            let status = server.connection().status(access.timeout)?;
+            for table in &status.unreadable_tables {
+                warn_of_unreadable(&table.name, &table.problem);
+            }
+            status.tables.into_iter().map(|table| table.name).collect()
         }
     };
     names

@@ -2,6 +2,7 @@
 
 mod anonymous;
 mod care;
+mod damage;
 pub mod site;
 
 use std::future::poll_fn;
