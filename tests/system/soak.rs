@@ -1,17 +1,26 @@
 //! Scans and look-ups go on through appends, vacuums, kills and rolling restarts of both roles.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, Barrier};
 use std::time::{Duration, Instant};
-use std::{env, thread};
+use std::{env, slice, thread};
 
 use hushql::{Client, Options, Plan, remote};
+use hushql_common::wire::Request;
 
-use crate::processes::{Store, balancer};
+use crate::faults::connect;
+use crate::processes::{Service, Store, balancer};
 use crate::support::{KEYS, finish};
+use crate::tap::{self, Watched};
 
 const ROWS: usize = 100_000;
-/// However slow the machine, there are enough restarts and samples of memory.
+/// However slow the machine, there are enough restarts and queries for a leak to add up.
 const LEAST_TURNS: usize = 9;
+/// The scans that warm a process up. They are twice as many as the run ever has at once.
+const SCANS_AT_ONCE: usize = 4;
+/// What a spared process may gain between the end of its warm-up and the end of the run.
+/// A worker's pools of spare buffers differ by about half of this, with how its scans interleave.
+const MOST_GROWTH_MIB: u64 = 64;
 
 fn rows(ids: std::ops::Range<usize>) -> String {
     ids.fold("id,k\n".into(), |text, id| {
@@ -25,8 +34,24 @@ fn every_answer_is_right_and_memory_stays_flat() {
     let seconds = env::var("SOAK_SECONDS").map_or(20, |text| text.parse().unwrap());
     let store = Store::with_table(&rows(0..ROWS), 32_768);
     finish(store.command("index").args(["t", "id"]), 0);
-    let mut workers: Vec<_> = (0..3).map(|_| store.worker()).collect();
-    let mut coordinators = [store.coordinator(&workers), store.coordinator(&workers)];
+    // The first of each role is spared, so that a leak in it adds up.
+    let mut workers = [
+        start_spared(&store, "worker", &[]),
+        store.worker(),
+        store.worker(),
+    ];
+    let addresses: Vec<_> = workers.iter().map(|worker| &*worker.address).collect();
+    let spared = start_spared(
+        &store,
+        "coordinator",
+        &["--workers-at", &addresses.join(",")],
+    );
+    spared.await_log("worker up", workers.len());
+    let mut coordinators = [spared, store.coordinator(&workers)];
+    // Alone, the spared worker has every shard and all of the index, which the run cannot exceed.
+    warm_up(&store.coordinator(slice::from_ref(&workers[0])));
+    warm_up(&coordinators[0]);
+    let warm_mib = [&coordinators[0], &workers[0]].map(Service::resident_mib);
     let url = format!(
         "http://{}",
         balancer(
@@ -37,7 +62,8 @@ fn every_answer_is_right_and_memory_stays_flat() {
         )
     );
 
-    let (started, mut memory) = (Instant::now(), Vec::new());
+    let started = Instant::now();
+    let mut turns = 0;
     let (acknowledged, is_over, answers) = (
         AtomicUsize::new(ROWS),
         AtomicBool::new(false),
@@ -57,18 +83,14 @@ fn every_answer_is_right_and_memory_stays_flat() {
         };
         let clients = [true, true, false, false].map(|scans| scope.spawn(move || ask(scans)));
         let _over = Ending(&is_over);
-        while started.elapsed() < Duration::from_secs(seconds) || memory.len() < LEAST_TURNS {
-            let (turn, next, scans) = (
-                memory.len(),
-                acknowledged.load(SeqCst),
-                answers[1].load(SeqCst),
-            );
+        while started.elapsed() < Duration::from_secs(seconds) || turns < LEAST_TURNS {
+            let next = acknowledged.load(SeqCst);
+            let scans = answers[1].load(SeqCst);
             store.load(&rows(next..next + 7), &["--append"]);
             acknowledged.store(next + 7, SeqCst);
             finish(store.command("vacuum").args(["--grace-seconds", "120"]), 0);
-            // The first of each role is spared, so that a leak in it would add up.
-            let worker = &mut workers[1 + turn % 2];
-            worker.signal(if turn % 4 == 3 { "KILL" } else { "TERM" });
+            let worker = &mut workers[1 + turns % 2];
+            worker.signal(if turns % 4 == 3 { "KILL" } else { "TERM" });
             coordinators[1].signal("TERM");
             assert_eq!(
                 (worker.exit_code().unwrap_or(0), coordinators[1].exit_code()),
@@ -81,28 +103,61 @@ fn every_answer_is_right_and_memory_stays_flat() {
             {
                 thread::sleep(Duration::from_millis(20));
             }
-            memory.push([&coordinators[0], &workers[0]].map(|service| service.resident_mib()));
+            turns += 1;
         }
     });
 
-    let (turns, elapsed) = (memory.len(), started.elapsed());
+    let elapsed = started.elapsed();
     println!(
         "{answers:?} look-ups and scans, {turns} appends, vacuums and restarts, in {elapsed:.0?}"
     );
-    for (index, name) in ["coordinator", "worker"].into_iter().enumerate() {
-        let peak = |third: usize| {
-            memory[third * turns / 3..(third + 1) * turns / 3]
-                .iter()
-                .map(|sample| sample[index])
-                .max()
-                .unwrap()
-        };
-        let peaks = [0, 1, 2].map(peak);
-        println!("{name}: peak resident MiB in each third of the run: {peaks:?}");
-        // A leak adds to every third. One step up is no leak: it comes whenever two scans first overlap.
-        let is_rising = peaks.windows(2).all(|pair| pair[1] > pair[0] + 160);
-        assert!(!is_rising, "{name}: {peaks:?}");
+    check_growth("coordinator", &coordinators[0], warm_mib[0]);
+    check_growth("worker", &workers[0], warm_mib[1]);
+}
+
+/// Starts a service whose resident memory, at rest, is what it still uses.
+///
+/// By default glibc keeps freed memory, in amounts that depend on how threads happened to
+/// interleave, and a leak would first fill that unseen. These thresholds have it give that back.
+fn start_spared(store: &Store, role: &str, flags: &[&str]) -> Service {
+    let mut command = store.command(role);
+    command.args(["--listen", "127.0.0.1:0"]).args(flags);
+    command.env("MALLOC_MMAP_THRESHOLD_", "65536");
+    command.env("MALLOC_TRIM_THRESHOLD_", "65536");
+    Service::start(&mut command)
+}
+
+/// Fills the caches and the pools of spare buffers, which grow with the work that runs at once.
+fn warm_up(coordinator: &Service) {
+    let client = Client::new(connect(coordinator));
+    check_answer(&client, 0, false);
+    // This one brings the keys, so that no scan below is held up by an upload.
+    check_answer(&client, 0, true);
+    let barrier = Arc::new(Barrier::new(SCANS_AT_ONCE));
+    let together = Client::new(Watched::new(connect(coordinator), move |frame, is_sent| {
+        if is_sent && matches!(tap::read(frame), Request::Query(_)) {
+            barrier.wait();
+        }
+    }));
+    thread::scope(|scope| {
+        for _ in 0..SCANS_AT_ONCE {
+            scope.spawn(|| check_answer(&together, 0, true));
+        }
+    });
+}
+
+/// The service is at rest, as it was when it had `warm_mib`.
+fn check_growth(role: &str, service: &Service, warm_mib: u64) {
+    // The last query's memory is freed just after its answer, and a leak's never is.
+    let deadline = Instant::now() + Duration::from_secs(10);
+    let mut resident_mib = service.resident_mib();
+    while resident_mib > warm_mib + MOST_GROWTH_MIB && Instant::now() < deadline {
+        thread::sleep(Duration::from_millis(100));
+        resident_mib = service.resident_mib();
     }
+    let figures = format!("{role}: {warm_mib} MiB when warm, and {resident_mib} at the end");
+    println!("{figures}");
+    assert!(resident_mib <= warm_mib + MOST_GROWTH_MIB, "{figures}");
 }
 
 /// Stops the clients, also if the test fails.
