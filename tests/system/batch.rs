@@ -9,7 +9,7 @@ use hushql_circuit::batch::Part;
 use hushql_common::wire::Response;
 
 use crate::faults::connect;
-use crate::processes::{Service, Store};
+use crate::processes::Store;
 use crate::support::{KEYS, finish, hushql};
 use crate::tap::{self, Watched, on_responses};
 
@@ -188,34 +188,43 @@ fn a_batch_follows_appends_survives_a_worker_and_keeps_to_its_memory() {
     let store = Store::with_table(&lines(0..20_000), 4096);
     store.load(&lines(20_000..20_010), &["--append", "--index", "k"]);
     store.load(&lines(20_010..20_020), &["--append"]);
-    let start = |mib: &str| {
-        Service::start(store.command("worker").args([
-            "--listen",
-            "127.0.0.1:0",
-            "--memory-mib",
-            mib,
-        ]))
+    let keys = own(18_000..22_000);
+    let small = [store.worker_with_memory(256)];
+    let refusal = join(&Client::new(connect(&store.coordinator(&small))), &keys);
+    let forecast_mib = match refusal {
+        Err(Error::Refused(why)) if why.contains("memory") => needed_mib(&why),
+        other => panic!("{other:?}"),
     };
-    let mut workers = [store.worker(), start("900")];
+    // A worker keeps 64 MiB for the program, and an eighth or 64 MiB for messages as they arrive.
+    let program_mib = 64;
+    let least_mib = forecast_mib + program_mib + (forecast_mib + program_mib).div_ceil(7).max(64);
+    let mut workers = [store.worker(), store.worker_with_memory(least_mib)];
     let coordinator = store.coordinator(&workers);
     let client = Client::new(connect(&coordinator));
     // Stopped, it takes its task and never answers.
     workers[0].signal("STOP");
     let answer = thread::scope(|scope| {
-        let asking = scope.spawn(|| join(&client, &own(18_000..22_000)));
+        let asking = scope.spawn(|| join(&client, &keys));
         workers[1].await_log("batch started", 1);
         workers[0].kill();
         asking.join().unwrap().unwrap()
     });
     assert!(answer.stats.plan == Plan::Batch && answer.rows == found(18_000..20_020));
     coordinator.await_log("task redone", 1);
-    assert!(workers[1].resident_mib() < 900);
-    let small = [start("256")];
-    let refusal = join(
-        &Client::new(connect(&store.coordinator(&small))),
-        &own(0..4000),
-    );
-    assert!(matches!(refusal, Err(Error::Refused(why)) if why.contains("memory")));
+    #[cfg(target_os = "linux")]
+    {
+        let peak = workers[1].peak_resident_mib();
+        assert!(
+            peak <= forecast_mib + program_mib,
+            "{peak} MiB, for a forecast of {forecast_mib}"
+        );
+    }
+}
+
+/// The memory that a refusal says a query needs.
+fn needed_mib(refusal: &str) -> u64 {
+    let (_, rest) = refusal.split_once("the query needs ").unwrap();
+    rest.split_once(" MiB").unwrap().0.parse().unwrap()
 }
 
 #[test]
