@@ -11,6 +11,7 @@ use hushql::{Client, Options, Progress};
 use hushql_common::wire::{Request, Response};
 use hushql_network::proto::Frame;
 use hushql_network::proto::coordinator_client::CoordinatorClient;
+use tonic::Streaming;
 use tonic::transport::Channel;
 
 use super::site::{Service, Site, eventually, fails, succeeds};
@@ -111,9 +112,25 @@ fn a_task_that_waits_for_its_client_gives_way_and_still_answers() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn an_unread_reply_holds_its_seat_until_it_is_dropped() {
+async fn an_unread_reply_holds_its_seat() {
+    let site = Site::new();
+    // However slow the machine, the reply is not dropped while the test runs.
+    let cluster = site.cluster("--clients-at-once 1 --stall-seconds 3600");
+    let _unread = leave_a_reply_unread(&cluster).await;
+    fails(site.ask("explain", &cluster).arg(SQL), 1, "limit of 1");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn an_unread_reply_is_dropped_and_frees_its_seat() {
     let site = Site::new();
     let cluster = site.cluster("--clients-at-once 1 --stall-seconds 6");
+    let _unread = leave_a_reply_unread(&cluster).await;
+    eventually(|| cluster.log().contains("stalled response"));
+    eventually(|| succeeds(site.ask("explain", &cluster).arg(SQL)));
+}
+
+/// Has a query answered, and returns the stream on which its reply waits.
+async fn leave_a_reply_unread(cluster: &Service) -> Streaming<Frame> {
     let (sent, frames) = mpsc::channel();
     let server = Watched::new(
         hushql::remote::connect(&cluster.url(), &Default::default()).unwrap(),
@@ -153,19 +170,7 @@ async fn an_unread_reply_holds_its_seat_until_it_is_dropped() {
     sender.unbounded_send(frames.recv().unwrap()).unwrap();
 
     eventually(|| cluster.log().matches("query answered").count() == 2);
-    let (status, log) = (
-        site.ask("explain", &cluster)
-            .arg(SQL)
-            .output()
-            .unwrap()
-            .status,
-        cluster.log(),
-    );
-    assert!(!status.success() || log.contains("stalled response"));
-    eventually(|| {
-        cluster.log().contains("stalled response")
-            && succeeds(site.ask("explain", &cluster).arg(SQL))
-    });
+    replies
 }
 
 #[test]
