@@ -1,25 +1,21 @@
 //! Look-ups on real processes: lost workers, damaged files, killed builds and bursts.
 
 use std::path::PathBuf;
-use std::time::Duration;
+use std::process::{Command, ExitStatus};
 use std::{fs, thread};
 
 use hushql::{Client, Options, Plan};
 
 use crate::faults::connect;
 use crate::index::look_up;
-use crate::processes::{Service, Store, spawn};
+use crate::processes::{Service, Store};
 use crate::support::{KEYS, finish};
 
 const SQL: &str = "SELECT v FROM t WHERE k = 'k77'";
 
-fn table(rows: usize) -> Store {
-    let lines: String = (0..rows).map(|n| format!("k{n},{n}\n")).collect();
-    Store::with_table(&format!("k,v\n{lines}"), 65_536)
-}
-
 fn indexed(rows: usize) -> Store {
-    let store = table(rows);
+    let lines: String = (0..rows).map(|n| format!("k{n},{n}\n")).collect();
+    let store = Store::with_table(&format!("k,v\n{lines}"), 65_536);
     finish(store.command("index").args(["t", "k"]), 0);
     store
 }
@@ -86,31 +82,48 @@ fn a_damaged_or_missing_index_file_fails_the_look_up_until_it_is_built_again() {
     assert_eq!(ask().unwrap().rows, [["77"]]);
 }
 
+/// Builds the index in a process that the kernel kills, with SIGXFSZ, in the middle of writing its
+/// first file of more than this many blocks. Unlike a signal from outside, that never comes late.
+fn build_with_file_limit(store: &Store, blocks: u32) -> ExitStatus {
+    let script = format!("ulimit -c 0 && ulimit -f {blocks} && exec \"$@\"");
+    let build = store.command("index");
+    let mut shell = Command::new("sh");
+    shell.args(["-c", &script, "sh"]).arg(build.get_program());
+    shell.args(build.get_args()).args(["t", "k"]);
+    shell.output().unwrap().status
+}
+
 #[test]
 fn a_killed_build_leaves_the_table_as_it_was() {
-    let store = table(600_000);
-    let listed = || finish(&mut store.command("tables"), 0).0;
-    // On a busy machine, the build may end before the signal comes.
-    let was_cut_short = (0..10).any(|_| {
-        let (before, files) = (listed(), index_files(&store).len());
-        let mut build = spawn(store.command("index").args(["t", "k"]));
-        while index_files(&store).len() == files {
-            thread::sleep(Duration::from_millis(1));
+    // The long names make the manifest larger than any file of the index.
+    let names: String = (0..20).map(|n| format!(",c{n:_>200}")).collect();
+    let store = Store::with_table(&format!("k,v{names}\nk77,77{}\n", ",1".repeat(20)), 16);
+    let state = || {
+        finish(&mut store.command("verify"), 0);
+        let tables = finish(&mut store.command("tables"), 0).0;
+        let history = finish(store.command("history").arg("t"), 0).0;
+        tables + &history
+    };
+    // The first build adds the index, and the second replaces it.
+    for _ in 0..2 {
+        let before = state();
+        // It dies in its first file, and then in its manifest, with its tile and directory written.
+        let mut written = Vec::new();
+        for blocks in [0, 4] {
+            let files = index_files(&store).len();
+            let status = build_with_file_limit(&store, blocks);
+            assert_eq!(status.code(), None, "it was not killed at {blocks} blocks");
+            assert_eq!(state(), before);
+            written.push(index_files(&store).len() - files);
         }
-        build.kill().unwrap();
-        build.wait().unwrap();
-        listed() == before
-    });
-    assert!(was_cut_short);
-    finish(store.command("index").args(["t", "k"]), 0);
+        assert_eq!(written, [0, 2]);
+        finish(store.command("index").args(["t", "k"]), 0);
+        assert_ne!(state(), before);
+    }
     let workers = [store.worker()];
     let coordinator = store.coordinator(&workers);
-    assert_eq!(
-        look_up(&Client::new(connect(&coordinator)), SQL, 1)
-            .unwrap()
-            .rows,
-        [["77"]]
-    );
+    let client = Client::new(connect(&coordinator));
+    assert_eq!(look_up(&client, SQL, 1).unwrap().rows, [["77"]]);
 }
 
 #[test]
