@@ -9,6 +9,7 @@ new=$(realpath "$1")
 cd "$(dirname "$0")/.."
 
 scratch=$(mktemp -d)
+services=()
 trap 'stop_services; rm -rf "$scratch"' EXIT
 export HUSHQL_LOG=error
 
@@ -36,11 +37,13 @@ serve() {
     out=$(mktemp -u "$scratch/out-XXXXXX")
     mkfifo "$out"
     "$@" --listen 127.0.0.1:0 >"$out" &
+    services+=($!)
     read -r _ _ address <"$out"
 }
 
 stop_services() {
-    jobs -p | xargs -r kill
+    ((${#services[@]} == 0)) || kill "${services[@]}"
+    services=()
     wait
 }
 
