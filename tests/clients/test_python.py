@@ -110,7 +110,15 @@ def test_no_repr_or_warning_shows_a_constant_or_the_token(db):
     assert "hidden" not in repr(shown) and TOKEN not in repr(shown)
 
 
-def test_other_threads_run_and_ctrl_c_cancels_on_the_server_too(db, folder):
+@pytest.fixture
+def ctrl_c():
+    """A shell's background job starts with SIGINT ignored, and Python then installs no handler."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_other_threads_run_and_ctrl_c_cancels_on_the_server_too(db, folder, ctrl_c):
     stages = []
 
     def interrupt():
