@@ -11,7 +11,8 @@ pub(super) type Secret = [Zeroizing<Limb>; 2];
 
 /// The values of Σ a·b.
 pub(super) fn product(prime: usize, pairs: &[(&Limb, &Limb)]) -> Zeroizing<Limb> {
-    let (mut sum, mut again) = (wiped(), wiped());
+    let mut sum = wiped();
+    let mut again = wiped();
     let terms: Vec<_> = pairs.iter().map(|(a, b)| ([&a[..]; 2], &b[..])).collect();
     KERNEL.dot_into(
         Modulus(PRIMES[prime]),

@@ -32,9 +32,9 @@ pub trait Tables: Send + Sync {
 /// The tables that one caller is told of.
 #[derive(Default)]
 pub struct Listing {
-    /// Those that can be served.
+    /// The tables that can be served.
     pub tables: Vec<TableStatus>,
-    /// Those that are in the store, but cannot be read.
+    /// The tables that are in the store, but cannot be read.
     pub unreadable: Vec<UnreadableTable>,
 }
 
