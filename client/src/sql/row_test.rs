@@ -48,6 +48,8 @@ pub(super) struct CellTest {
     /// Those of an equality, which may be very many. One that equals no cell is kept too, since
     /// an empty set would answer sooner.
     keys: HashSet<filter::Constant>,
+    /// Whether the wildcard is among the keys, which is the same for every row.
+    has_wildcard: bool,
 }
 
 /// Whether a test may stop once its outcome is known.
@@ -142,12 +144,14 @@ impl RowTest {
             Filter::Any(parts) => Self::Any(each(parts)),
             Filter::Condition(condition) => {
                 let constants: Vec<_> = constants.take(condition.constants()).collect();
+                let keys: HashSet<_> = constants.iter().cloned().collect();
                 Self::Cell(
                     CellTest {
                         field,
                         schema: schema.clone(),
                         condition,
-                        keys: constants.iter().cloned().collect(),
+                        has_wildcard: keys.contains(&Some(WILDCARD)),
+                        keys,
                         constants,
                     }
                     .into(),
@@ -322,11 +326,12 @@ impl CellTest {
             condition,
             constants,
             keys,
+            has_wildcard,
             ..
         } = self;
         match condition.test {
             Test::OneOf { .. } => condition.key(schema, cell).is_some_and(|key| {
-                let is_listed = keys.contains(&Some(key)) | keys.contains(&Some(WILDCARD));
+                let is_listed = keys.contains(&Some(key)) | has_wildcard;
                 is_listed != condition.negated
             }),
             _ => condition.holds(schema, constants, cell),
