@@ -78,7 +78,8 @@ fn the_oprf_gives_the_outputs_of_rfc_9497_a_1_2() {
 #[test]
 fn an_evaluation_opens_its_own_key_index_and_table_alone() {
     let owner = OwnerKeys::parse(&OwnerKeys::generate()).unwrap();
-    let (table, other) = (new_table(&owner), new_table(&owner));
+    let table = new_table(&owner);
+    let other = new_table(&owner);
     let keys: Vec<_> = (0..300).map(|key| Some(key.to_string())).collect();
     let (blinded, sent) = Blinded::new(INDEX, &keys).unwrap();
     let opened = blinded
